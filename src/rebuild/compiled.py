@@ -1,0 +1,52 @@
+"""The decorators that compile the hot path. With NUMBA_DISABLE_JIT=1 the same code runs as Python."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+import numpy.typing as npt
+
+from rebuild.sources import source_digest
+from rebuild.storage import cache_dir
+
+Array: TypeAlias = npt.NDArray[Any]
+Record: TypeAlias = Any
+"""One element of an array made with `record_type`; its fields are attributes, compiled or not."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, so that loops vectorise. NaN keeps its meaning: it marks what is missing.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
+_INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that other compiled functions call."""
+    return cast(Function, numba.njit(**_INTERNAL)(function))
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel of the inner loops. It may not allocate, and so does no reference counting on its arrays."""
+    return cast(Function, numba.njit(_nrt=False, **_INTERNAL)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code in the user's cache.
+
+    Numba checks only the file that defines a cached function, and would miss an edit to a kernel that it
+    calls. So the cache folder is named by all the source that the function's module imports.
+    """
+    config: Any = numba.config
+    usual = config.CACHE_DIR
+    checked = "-checked" if config.BOUNDSCHECK else ""
+    config.CACHE_DIR = str(cache_dir() / "compiled" / f"{source_digest(function.__module__)}{checked}")
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_INTERNAL)(function))
+    finally:
+        config.CACHE_DIR = usual
+
+
+def record_type(**fields: Any) -> np.dtype[Any]:
+    """The type of an array of records with these fields, each given as a NumPy type."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))

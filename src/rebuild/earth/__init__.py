@@ -1,0 +1,1 @@
+"""The Earth: geodesy, travel times, relief and regions."""

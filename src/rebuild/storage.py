@@ -1,0 +1,55 @@
+"""Where caches live, and how a file comes to exist whole or not at all."""
+
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from rebuild.errors import RunError
+
+
+def cache_dir() -> Path:
+    """`$REBUILD_CACHE`, else the user's cache folder, else (a read-only home) a private temporary one."""
+    if chosen := os.environ.get("REBUILD_CACHE"):
+        return Path(chosen).absolute()
+    usual = user_cache_path("bulletin-rebuild")
+    if _is_writable(usual):
+        return usual
+    fallback = Path(tempfile.gettempdir()) / f"bulletin-rebuild-{os.getuid()}"
+    # Compiled code is loaded from the cache, so a folder that another user made will not do.
+    if _is_writable(fallback) and fallback.lstat().st_uid == os.getuid():
+        return fallback
+    raise RunError(f"cannot write a cache in {usual} or {fallback}; set REBUILD_CACHE to a folder of yours")
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK)
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a temporary name, for a file or a folder, that is renamed to `path` if the block succeeds.
+
+    The name starts with a dot, so Arrow's dataset readers pass over what a killed process leaves.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".partial-{uuid.uuid4().hex[:12]}-{path.name}")
+    try:
+        yield partial
+        if partial.is_dir() and path.is_dir():
+            shutil.rmtree(path)
+        partial.replace(path)
+    finally:
+        if partial.is_dir():
+            shutil.rmtree(partial)
+        else:
+            partial.unlink(missing_ok=True)

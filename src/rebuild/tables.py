@@ -1,0 +1,272 @@
+"""The Arrow schemas that pass between stages and are stored on disk. Null means "not given"."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import numpy.typing as npt
+import pyarrow as pa
+import pyarrow.compute as pc
+
+FORMAT_VERSION = 1
+FORMAT_VERSION_KEY = "rebuild_format_version"
+
+TEXT, REAL, COUNT, FLAG = pa.string(), pa.float64(), pa.int32(), pa.bool_()
+TIME = pa.timestamp("us", tz="UTC")  # nanoseconds would not reach before 1678
+
+LOCATED = "located"
+
+Indices = npt.NDArray[np.int64]
+
+
+def _schema(**columns: tuple[pa.DataType, str]) -> pa.Schema:
+    fields = [pa.field(name, kind, metadata={"about": about}) for name, (kind, about) in columns.items()]
+    return pa.schema(fields, metadata={FORMAT_VERSION_KEY: str(FORMAT_VERSION)})
+
+
+_EVENT_ID = (TEXT, "The event's id, unique in its bulletin")
+_COMMENTS = (TEXT, "The comments on this row, one a line")
+_HYPOCENTRE = {
+    "time": (TIME, "Origin time, UTC"),
+    "latitude": (REAL, "Geographic latitude, degrees north"),
+    "longitude": (REAL, "Longitude, degrees east, from -180 to 180"),
+    "depth_km": (REAL, "Depth below sea level"),
+}
+_PRECISION = {
+    "depth_error_km": (REAL, "Half-width of the depth's confidence interval"),
+    "time_error_s": (REAL, "Half-width of the origin time's confidence interval"),
+    "smaj_km": (REAL, "Semi-major axis of the error ellipse"),
+    "smin_km": (REAL, "Semi-minor axis of the error ellipse"),
+    "strike_deg": (REAL, "Direction of the major axis, clockwise from north"),
+    "rms_s": (REAL, "Root mean square of the defining time residuals"),
+}
+_NETWORK = {
+    "ndef": (COUNT, "Defining phases"),
+    "nsta": (COUNT, "Defining stations"),
+    "gap_deg": (REAL, "Largest azimuthal gap between defining stations"),
+    "min_distance_deg": (REAL, "Distance to the nearest defining station"),
+    "max_distance_deg": (REAL, "Distance to the farthest defining station"),
+}
+_EVENT_TYPE = (TEXT, "ISF event type, such as `ke` (known earthquake) or `sm` (suspected mine explosion)")
+# The columns of an arrival that a relocation computes anew.
+_FIT = {
+    "phase": (TEXT, "Phase name"),
+    "distance_deg": (REAL, "Distance from the prime epicentre"),
+    "azimuth_deg": (REAL, "Direction from the prime epicentre to the station, clockwise from north"),
+    "residual_s": (REAL, "Observed less predicted time"),
+    "back_azimuth_residual_deg": (REAL, "Observed less predicted back azimuth"),
+    "slowness_residual_s_per_deg": (REAL, "Observed less predicted slowness"),
+    "time_defining": (FLAG, "The time was used in the location"),
+    "azimuth_defining": (FLAG, "The back azimuth was used in the location"),
+    "slowness_defining": (FLAG, "The slowness was used in the location"),
+    "magnitude_type": (TEXT, "Type of the station magnitude"),
+    "magnitude": (REAL, "Station magnitude from this line's amplitude"),
+    "station_latitude": (REAL, "Geographic latitude of the station, degrees north"),
+    "station_longitude": (REAL, "Longitude of the station, degrees east"),
+    "station_elevation_m": (REAL, "Elevation of the station above sea level"),
+}
+
+EVENTS = _schema(
+    event_id=_EVENT_ID,
+    title=(TEXT, "The reporter's description, usually a region name"),
+    source_ids=(TEXT, "The ids of the input events that it was made from, joined by `;`"),
+    comments=_COMMENTS,
+    references=(TEXT, "ISF's bibliography block, line for line"),
+)
+
+ORIGINS = _schema(
+    event_id=_EVENT_ID,
+    origin_id=(TEXT, "The origin's id"),
+    author=(TEXT, "Agency code"),
+    prime=(FLAG, "The event's preferred origin; each event has exactly one"),
+    **_HYPOCENTRE,
+    time_fixed=(FLAG, "The origin time was held fixed"),
+    epicentre_fixed=(FLAG, "The epicentre was held fixed"),
+    depth_flag=(TEXT, "`f` if the depth was held fixed, `d` if it was fixed to the depth-phase depth"),
+    **_PRECISION,
+    **_NETWORK,
+    analysis_type=(TEXT, "`a` automatic, `m` manual, `g` guess"),
+    location_method=(TEXT, "`i` inversion, `p` pattern recognition, `g` ground truth, `o` other"),
+    event_type=_EVENT_TYPE,
+    comments=_COMMENTS,
+)
+
+MAGNITUDES = _schema(
+    event_id=_EVENT_ID,
+    origin_id=(TEXT, "The origin that it was computed for"),
+    author=(TEXT, "Agency code"),
+    magnitude_type=(TEXT, "Type as reported; case matters (`mB` is not `mb`)"),
+    bound=(TEXT, "`<` or `>` if the value is only a bound"),
+    magnitude=(REAL, "Value"),
+    error=(REAL, "Standard error"),
+    nsta=(COUNT, "Stations used"),
+    comments=_COMMENTS,
+)
+
+ARRIVALS = _schema(
+    event_id=_EVENT_ID,
+    arrival_id=(TEXT, "The arrival's id, which need not be unique"),
+    station=(TEXT, "Station code"),
+    time=(TIME, "Arrival time, UTC; null on a line with only an amplitude"),
+    reported_phase=(TEXT, "After a relocation, the name as reported (empty if it had none); before, null"),
+    **_FIT,
+    back_azimuth_deg=(REAL, "Observed direction from the station to the source, clockwise from north"),
+    slowness_s_per_deg=(REAL, "Observed slowness"),
+    snr=(REAL, "Signal-to-noise ratio"),
+    amplitude_nm=(REAL, "Zero-to-peak amplitude"),
+    period_s=(REAL, "Period at which the amplitude was measured"),
+    pick_type=(TEXT, "`a` automatic, `m` manual"),
+    polarity=(TEXT, "Short-period first motion: `c` compression, `d` dilatation"),
+    long_period_polarity=(TEXT, "Long-period first motion"),
+    onset=(TEXT, "`i` impulsive, `e` emergent, `q` questionable"),
+    magnitude_bound=(TEXT, "`<` or `>` if the station magnitude is only a bound"),
+    agency=(TEXT, "The agency that registered the station code"),
+    deployment=(TEXT, "Network or deployment code"),
+    location=(TEXT, "Location code"),
+    author=(TEXT, "The agency that made the pick"),
+    reporter=(TEXT, "The agency that reported the pick"),
+    channel=(TEXT, "Channel of the time"),
+    amplitude_channel=(TEXT, "Channel of the amplitude"),
+    station_burial_m=(REAL, "Depth of the sensor below the station"),
+    comments=_COMMENTS,
+)
+
+FITS = _schema(**_FIT)
+
+STATIONS = _schema(
+    station=(TEXT, "Station code"),
+    alternative=(TEXT, "Another code for the same station"),
+    deployment=(TEXT, "Network or deployment code"),
+    latitude=(REAL, "Geographic latitude, degrees north"),
+    longitude=(REAL, "Longitude, degrees east"),
+    elevation_m=(REAL, "Elevation above sea level"),
+    start=(TIME, "Start of the epoch"),
+    end=(TIME, "End of the epoch"),
+)
+
+CATALOGUE = _schema(
+    event_id=_EVENT_ID,
+    status=(TEXT, "`located`, or why not; the row then holds the reported prime hypocentre"),
+    **_HYPOCENTRE,
+    depth_type=(TEXT, "`free`, or why the depth was fixed"),
+    **_PRECISION,
+    nass=(COUNT, "Phase lines read"),
+    **_NETWORK,
+    secondary_gap_deg=(REAL, "Largest azimuthal gap left when one defining station is taken out"),
+    depth_phase_km=(REAL, "Depth from the depth-phase stack"),
+    depth_phase_error_km=(REAL, "SMAD of the depth-phase stack"),
+    event_type=_EVENT_TYPE,
+    author=(TEXT, "The agency whose hypocentre this is"),
+    region=(COUNT, "Flinn-Engdahl geographic region, 1 to 757"),
+    region_name=(TEXT, "Name of the geographic region"),
+    seismic_region=(COUNT, "Flinn-Engdahl seismic region, 1 to 50"),
+    mb=(REAL, "Body-wave magnitude"),
+    mb_error=(REAL, "Uncertainty of mb"),
+    mb_nsta=(COUNT, "Stations with an mb"),
+    ms=(REAL, "Surface-wave magnitude"),
+    ms_error=(REAL, "Uncertainty of MS"),
+    ms_nsta=(COUNT, "Stations with an MS"),
+    mw=(REAL, "Moment magnitude"),
+    mw_error=(REAL, "Uncertainty of Mw"),
+    source_ids=(TEXT, "The ids of the input events that it was made from, joined by `;`"),
+)
+
+
+def make_table(schema: pa.Schema, columns: Mapping[str, Any]) -> pa.Table:
+    """A table from Arrow arrays, NumPy arrays (NaN becomes null) or lists. Columns left out are null."""
+    if unknown := set(columns) - set(schema.names):
+        raise KeyError(f"not in the schema: {sorted(unknown)}")
+    rows = len(next(iter(columns.values()), ()))
+    arrays = [_as_arrow(columns.get(field.name), field.type, rows) for field in schema]
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def with_columns(table: pa.Table, columns: Mapping[str, Any]) -> pa.Table:
+    """The table with these columns replaced."""
+    return make_table(table.schema, {**dict(zip(table.column_names, table.columns, strict=True)), **columns})
+
+
+def _as_arrow(values: Any, kind: pa.DataType, rows: int) -> pa.Array | pa.ChunkedArray:
+    if values is None:
+        return pa.nulls(rows, kind)
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return values.cast(kind)
+    if isinstance(values, np.ndarray):
+        return pa.array(values, from_pandas=True).cast(kind)
+    return pa.array(values, kind)
+
+
+def reals(column: pa.Array | pa.ChunkedArray) -> npt.NDArray[np.float64]:
+    """A numeric column as floats, with NaN for null."""
+    return np.array(pc.fill_null(column.cast(REAL), np.nan))
+
+
+def seconds(column: pa.Array | pa.ChunkedArray) -> npt.NDArray[np.float64]:
+    """A time column as seconds since 1970, with NaN for null."""
+    return reals(column.cast(pa.int64()).cast(REAL, safe=False)) / 1e6
+
+
+def ranges(starts: Indices, counts: Indices) -> Indices:
+    """`counts[i]` consecutive numbers from each `starts[i]`, end to end."""
+    return np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+
+@dataclass(frozen=True)
+class Bulletin:
+    """Events with all that was reported for them.
+
+    Event ids are unique, and every event has exactly one prime origin. In the other three tables an
+    event's rows stand together, in the order of `events`.
+    """
+
+    events: pa.Table
+    origins: pa.Table
+    magnitudes: pa.Table
+    arrivals: pa.Table
+
+    def __len__(self) -> int:
+        return int(self.events.num_rows)
+
+    @classmethod
+    def concat(cls, parts: Sequence["Bulletin"]) -> Self:
+        """Bulletins end to end. The caller sees to it that they share no event id."""
+        return cls(
+            *(
+                pa.concat_tables([getattr(part, name) for part in parts] or [schema.empty_table()])
+                for name, schema in BULLETIN_SCHEMAS.items()
+            )
+        )
+
+    def event_of(self, table: pa.Table) -> Indices:
+        """For each row of `table`, the position of its event in `events`."""
+        found = pc.index_in(table["event_id"], self.events["event_id"].combine_chunks())
+        return np.asarray(found, dtype=np.int64)
+
+    def offsets(self, table: pa.Table) -> Indices:
+        """Event `i` has rows `offsets[i]` up to `offsets[i + 1]` of `table`."""
+        return np.searchsorted(self.event_of(table), np.arange(len(self) + 1))
+
+    def rows_of(self, table: pa.Table, events: Indices) -> Indices:
+        """The rows of `table` that belong to the events at these positions, in that order."""
+        offsets = self.offsets(table)
+        return ranges(offsets[events], offsets[events + 1] - offsets[events])
+
+    def take(self, events: Indices) -> Self:
+        """The events at these positions, in that order."""
+        children = (self.origins, self.magnitudes, self.arrivals)
+        return type(self)(self.events.take(events), *(t.take(self.rows_of(t, events)) for t in children))
+
+    def primes(self) -> pa.Table:
+        """Each event's prime origin, in the order of `events`."""
+        return self.origins.filter(self.origins["prime"])
+
+
+BULLETIN_SCHEMAS = {"events": EVENTS, "origins": ORIGINS, "magnitudes": MAGNITUDES, "arrivals": ARRIVALS}
+
+
+class Relocation(NamedTuple):
+    """What relocating a bulletin found: a `CATALOGUE` row for each event, a `FITS` row for each arrival."""
+
+    catalogue: pa.Table
+    fits: pa.Table
