@@ -1,0 +1,1 @@
+"""The IASPEI Seismic Format: IMS1.0 and ISF 2.1."""

@@ -1,0 +1,130 @@
+"""ISF's fixed columns, for the reader and the writer alike. Positions count from 0 and `stop` is excluded.
+
+ISF 2.1 only widens the ids and adds columns on the right, so one layout serves IMS1.0 as well.
+"""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Kind(Enum):
+    TEXT = auto()
+    ID = auto()  # text, set flush right
+    LETTER = auto()  # one of `letters`
+    FLAG = auto()  # true if `letters` stands there
+    REAL = auto()
+    AZIMUTH = auto()  # a real for which -1 means "not given"
+    COUNT = auto()
+    DATE = auto()
+    CLOCK = auto()
+
+
+class Column(NamedTuple):
+    name: str
+    start: int
+    stop: int
+    kind: Kind = Kind.TEXT
+    decimals: int = 0
+    letters: str = ""
+    blank: str = ""  # what is written for null
+    drift: int = 0  # how far a letter may stand from its place
+
+
+TEXT, ID, LETTER, FLAG, REAL, AZIMUTH, COUNT, DATE, CLOCK = Kind
+
+ORIGIN = (
+    Column("date", 0, 10, DATE),
+    Column("clock", 11, 22, CLOCK, 2),
+    Column("time_fixed", 22, 23, FLAG, letters="f"),
+    Column("time_error_s", 24, 29, REAL, 2),
+    Column("rms_s", 30, 35, REAL, 2),
+    Column("latitude", 36, 44, REAL, 4),
+    Column("longitude", 45, 54, REAL, 4),
+    Column("epicentre_fixed", 54, 55, FLAG, letters="f"),
+    Column("smaj_km", 55, 60, REAL, 1),
+    Column("smin_km", 61, 66, REAL, 1),
+    Column("strike_deg", 67, 70, AZIMUTH),
+    Column("depth_km", 71, 76, REAL, 1),
+    Column("depth_flag", 76, 77, LETTER, letters="fd"),
+    Column("depth_error_km", 78, 82, REAL, 1),
+    Column("ndef", 83, 87, COUNT),
+    Column("nsta", 88, 92, COUNT),
+    Column("gap_deg", 93, 96, AZIMUTH),
+    Column("min_distance_deg", 97, 103, REAL, 2),
+    Column("max_distance_deg", 104, 110, REAL, 2),
+    Column("analysis_type", 111, 112),
+    Column("location_method", 113, 114),
+    Column("event_type", 115, 117),
+    Column("author", 118, 127),
+    Column("origin_id", 128, 139, ID),
+)
+
+MAGNITUDE = (
+    Column("magnitude_type", 0, 5),
+    Column("bound", 5, 6, LETTER, letters="<>"),
+    Column("magnitude", 6, 10, REAL, 1),
+    Column("error", 11, 14, REAL, 1),
+    Column("nsta", 15, 19, COUNT),
+    Column("author", 20, 29),
+    Column("origin_id", 30, 41, ID),
+)
+
+PHASE = (
+    Column("station", 0, 5),
+    Column("distance_deg", 6, 12, REAL, 2),
+    Column("azimuth_deg", 13, 18, AZIMUTH, 1),
+    Column("phase", 19, 27),
+    Column("clock", 28, 40, CLOCK, 3),
+    Column("residual_s", 41, 46, REAL, 1),
+    Column("back_azimuth_deg", 47, 52, AZIMUTH, 1),
+    Column("back_azimuth_residual_deg", 53, 58, REAL, 1),
+    Column("slowness_s_per_deg", 59, 65, REAL, 2),
+    Column("slowness_residual_s_per_deg", 66, 72, REAL, 2),
+    Column("time_defining", 73, 74, FLAG, letters="T", blank="_", drift=1),
+    Column("azimuth_defining", 74, 75, FLAG, letters="A", blank="_", drift=1),
+    Column("slowness_defining", 75, 76, FLAG, letters="S", blank="_", drift=1),
+    Column("snr", 77, 82, REAL, 1),
+    Column("amplitude_nm", 83, 92, REAL, 1),
+    Column("period_s", 93, 98, REAL, 2),
+    Column("pick_type", 99, 100, LETTER, letters="am", blank="_", drift=1),
+    Column("polarity", 100, 101, LETTER, letters="cd", blank="_", drift=1),
+    Column("onset", 101, 102, LETTER, letters="ieq", blank="_", drift=1),
+    Column("magnitude_type", 103, 108),
+    Column("magnitude_bound", 108, 109, LETTER, letters="<>"),
+    Column("magnitude", 109, 113, REAL, 1),
+    Column("arrival_id", 114, 125, ID),
+    Column("agency", 126, 131),
+    Column("deployment", 132, 140),
+    Column("location", 141, 143, blank="--"),
+    Column("author", 144, 149),
+    Column("reporter", 150, 155),
+    Column("channel", 156, 159, blank="???"),
+    Column("amplitude_channel", 160, 163, blank="???"),
+    Column("long_period_polarity", 164, 165, blank="_"),
+    Column("station_latitude", 166, 174, REAL, 4),
+    Column("station_longitude", 175, 184, REAL, 4),
+    Column("station_elevation_m", 185, 192, REAL, 1),
+    Column("station_burial_m", 193, 199, REAL, 1),
+    # Ours, past the standard's last column. REPORTED_MARK comes first, so that an empty name is not null.
+    Column("reported_phase", 200, 209),
+)
+REPORTED_MARK = "="
+
+ORIGIN_HEADER = (
+    "   Date       Time        Err   RMS Latitude Longitude  Smaj  Smin  Az Depth   Err"
+    " Ndef Nsta Gap  mdist  Mdist Qual   Author      OrigID"
+)
+REFERENCE_HEADER = "Year Volume Page1 Page2 Journal"
+MAGNITUDE_HEADER = "Magnitude  Err Nsta Author      OrigID"
+PHASE_HEADER = (
+    "Sta     Dist  EvAz Phase        Time      TRes  Azim AzRes   Slow   SRes Def   SNR       Amp   Per Qual"
+    " Magnitude    ArrID    Agy   Deploy   Ln Auth  Rep   PCh ACh L   Lat       Lon     Elev    Depth"
+)
+
+PRIME_COMMENT = "#PRIME"
+# `(#FULL column value)` holds a value that the line above has no room for.
+FULL_COMMENT = "#FULL"
+
+DAY_US = 86_400_000_000
+# A phase line has no date. It falls in the 24 hours that begin this long before the prime origin.
+EARLIEST_ARRIVAL_US = 3_600_000_000

@@ -1,0 +1,153 @@
+"""What each line of an ISF text is, and where each event starts.
+
+Titles and column headers may be missing, so a line is known first by its shape and then by its block.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rebuild.compiled import Array, entry_point, inner_kernel
+from rebuild.tables import Indices
+
+# The kinds of line. PAGE is text around the bulletin; STRAY is what belongs to no event or block.
+BLANK, PAGE, STRAY, STOP, TITLE, COMMENT, ORIGIN, MAGNITUDE, PHASE, REFERENCE = range(10)
+ORIGIN_HEADER, MAGNITUDE_HEADER, PHASE_HEADER, REFERENCE_HEADER = range(10, 14)
+_HEADER_TO_BLOCK = ORIGIN - ORIGIN_HEADER
+
+_SPACE, _LINE_FEED, _ZERO, _NINE, _UPPER_A, _UPPER_Z = b" \n09AZ"
+_ANY_DIGIT, _ANY_DATE_MARK, _ANY_FLAG, _SLASH, _DASH, _UNDERSCORE, _T, _A, _S = b"9/?/-_tas"
+_LOWER_CASE_BIT = 32
+
+# (kind, column, pattern), tried in order. In a pattern `9` is any digit, `/` is also `-`, `?` is a
+# defining flag, and letters match in either case.
+_SHAPES = (
+    (COMMENT, 0, " ("),
+    (COMMENT, 0, "("),
+    (ORIGIN, 0, "9999/99/99 "),
+    (PHASE, 27, " 99:99:99"),
+    (PHASE, 72, " ??? "),
+    (TITLE, 0, "event "),
+    (ORIGIN_HEADER, 0, "   date  "),
+    (MAGNITUDE_HEADER, 0, "magnitude  "),
+    (MAGNITUDE_HEADER, 0, "magnitude err"),
+    (PHASE_HEADER, 0, "sta     dist"),
+    (REFERENCE_HEADER, 0, "year volume"),
+    (STOP, 0, "stop          "),
+    (STOP, 0, "data_type "),
+    (STOP, 0, "begin ims"),
+    (BLANK, 0, "<"),
+    (MAGNITUDE, 7, "9.9 "),
+)
+_SHAPE_TABLE = np.array([(kind, column, len(pattern)) for kind, column, pattern in _SHAPES])
+_PATTERNS = np.array([list(pattern.encode().ljust(16)) for _, _, pattern in _SHAPES], np.uint8)
+
+
+class Lines(NamedTuple):
+    """Line `i` is `text[starts[i]:ends[i]]`, less trailing blanks. `starts` has one more entry."""
+
+    text: Array
+    starts: Indices
+    ends: Indices
+    kinds: Array
+    opens_event: Array
+    plain: Array  # only printable ASCII, so that a byte is a column
+
+    def strings(self, rows: Indices) -> pa.Array:
+        buffers = [None, pa.py_buffer(self.starts), pa.py_buffer(self.text)]
+        every = pa.Array.from_buffers(pa.large_string(), len(self.ends), buffers)
+        return pc.ascii_rtrim_whitespace(every.take(rows).cast(pa.string()))
+
+    def before(self, stop: int) -> "Lines":
+        return Lines(self.text, self.starts[: stop + 1], *(column[:stop] for column in self[2:]))
+
+
+def classify(data: bytes) -> Lines:
+    """Classify whole lines that begin outside any event, or at the start of one."""
+    text = np.frombuffer(data, np.uint8)
+    starts = np.concatenate([[0], np.flatnonzero(text == _LINE_FEED) + 1])
+    count = len(starts) - 1
+    ends, kinds = np.empty(count, np.int64), np.empty(count, np.int8)
+    opens_event, plain = np.zeros(count, bool), np.empty(count, bool)
+    _find_shapes(text, starts, _SHAPE_TABLE, _PATTERNS, ends, kinds, plain)
+    _follow_blocks(kinds, opens_event)
+    return Lines(text, starts, ends, kinds, opens_event, plain)
+
+
+@inner_kernel
+def _fits(byte: int, wanted: int) -> bool:
+    if byte >= _UPPER_A and byte <= _UPPER_Z:
+        byte |= _LOWER_CASE_BIT
+    if wanted == _ANY_DIGIT:
+        return byte >= _ZERO and byte <= _NINE
+    if wanted == _ANY_DATE_MARK:
+        return byte in (_SLASH, _DASH)
+    if wanted == _ANY_FLAG:
+        return byte in (_UNDERSCORE, _T, _A, _S)
+    return byte == wanted
+
+
+@inner_kernel
+def _shape(text: Array, start: int, end: int, shapes: Array, patterns: Array) -> int:
+    for shape in range(len(shapes)):
+        first, length = start + shapes[shape, 1], shapes[shape, 2]
+        matched = 0
+        while matched < length:
+            byte = int(text[first + matched]) if first + matched < end else _SPACE
+            if not _fits(byte, int(patterns[shape, matched])):
+                break
+            matched += 1
+        if matched == length:
+            return shapes[shape, 0]
+    return PAGE
+
+
+@entry_point
+def _find_shapes(
+    text: Array, starts: Array, shapes: Array, patterns: Array, ends: Array, kinds: Array, plain: Array
+) -> None:
+    for line in range(len(ends)):
+        start, end = starts[line], starts[line + 1] - 1
+        while end > start and text[end - 1] <= _SPACE:
+            end -= 1
+        content = text[start:end]
+        unprintable = False
+        for position in range(len(content)):
+            unprintable |= (content[position] < 32) | (content[position] > 126)
+        ends[line], plain[line] = end, not unprintable
+        kinds[line] = _shape(text, start, end, shapes, patterns) if end > start else BLANK
+
+
+@entry_point
+def _follow_blocks(kinds: Array, opens_event: Array) -> None:
+    """Turn each line's shape into its kind."""
+    block = BLANK
+    in_event = titled = has_origin = past_origins = False
+    for line in range(len(kinds)):
+        kind = int(kinds[line])
+        if kind == ORIGIN:
+            opens = not in_event or (has_origin and (past_origins or (not titled and block != ORIGIN)))
+        else:
+            opens = kind == TITLE or (kind == ORIGIN_HEADER and (has_origin or not in_event))
+        if opens:
+            opens_event[line] = in_event = True
+            titled, has_origin, past_origins = kind == TITLE, False, False
+
+        if kind in (BLANK, TITLE, STOP):
+            block = BLANK
+            in_event = in_event and kind != STOP
+        elif not in_event:
+            kind = STRAY if kind == PHASE else PAGE
+        elif kind >= ORIGIN_HEADER:
+            block = kind + _HEADER_TO_BLOCK
+        elif block == REFERENCE and kind in (PAGE, COMMENT):
+            kind = REFERENCE
+        elif kind == PAGE or (kind == MAGNITUDE and block == PHASE):
+            kind = STRAY if block == BLANK else block
+        elif kind != COMMENT:
+            block = kind
+        has_origin |= kind == ORIGIN
+        past_origins |= kind in (MAGNITUDE, PHASE)
+        kinds[line] = kind

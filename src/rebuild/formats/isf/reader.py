@@ -1,0 +1,180 @@
+"""ISF text to bulletins, a chunk of whole events at a time."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rebuild.compiled import Array
+from rebuild.errors import InputError, Problem
+from rebuild.formats.chunks import cuts_at_repeats, split
+from rebuild.formats.isf.comments import Comments, join_by_owner
+from rebuild.formats.isf.layout import REPORTED_MARK
+from rebuild.formats.isf.lines import REFERENCE, STOP, STRAY, TITLE, Lines, classify
+from rebuild.formats.isf.rows import Rows, arrival_times, read_magnitudes, read_origins, read_phases
+from rebuild.formats.opening import text_blocks
+from rebuild.tables import ARRIVALS, EVENTS, MAGNITUDES, ORIGINS, Bulletin, Indices, make_table
+
+CHUNK_BYTES = 16 << 20
+MAX_EVENT_BYTES = 128 << 20
+
+_QUOTED_CHARACTERS = 210
+_SIGNS = re.compile(
+    rb"^(?:<pre>)?DATA_TYPE +(?:BULLETIN|EVENT) +(?:IMS|ISF)|^   Date +Time +Err +RMS"
+    rb"|^\d{4}[/-]\d\d[/-]\d\d \d\d:\d\d:\d\d[ .\df]{17}[ \d-]{2,5}\.[\d ]{4}[ \d-]{2,7}\.",
+    re.MULTILINE | re.IGNORECASE,
+)
+_STATED_COUNT = re.compile(rb"^Events found: *(\d{1,12})", re.MULTILINE)
+
+
+def is_isf(head: bytes) -> bool:
+    return _SIGNS.search(head) is not None
+
+
+def read_isf(path: Path, problems: list[Problem]) -> Iterator[Bulletin]:
+    first_line, found, stated = 1, 0, 0
+    for lines in _whole_events(path, problems):
+        chunk = _Chunk(lines)
+        problems += chunk.problems(str(path), first_line)
+        yield from chunk.bulletins()
+        first_line += len(lines.kinds)
+        found += len(chunk.firsts)
+        stated += _stated_count(lines)
+    if found < stated:
+        reason = f"the file is incomplete: it says that {stated} events were found, and holds {found}"
+        problems.append(Problem(str(path), None, "", reason))
+
+
+def _stated_count(lines: Lines) -> int:
+    candidates = np.flatnonzero((lines.text[lines.starts[:-1]] == ord("E")) & (lines.kinds < STOP))
+    matches = (_STATED_COUNT.match(line.encode()) for line in lines.strings(candidates).to_pylist())
+    return sum(int(match[1]) for match in matches if match)
+
+
+def _whole_events(path: Path, problems: list[Problem]) -> Iterator[Lines]:
+    blocks: list[bytes] = []
+    fresh_bytes = 0
+    for block in text_blocks(path, problems):
+        blocks.append(block)
+        fresh_bytes += len(block)
+        if fresh_bytes < CHUNK_BYTES:
+            continue
+        lines = classify(b"".join(blocks))
+        cut = _start_of_open_event(lines)
+        blocks, fresh_bytes = [lines.text[lines.starts[cut] :].tobytes()], 0
+        if len(blocks[0]) > MAX_EVENT_BYTES:
+            raise InputError(f"{path}: an event is longer than {MAX_EVENT_BYTES >> 20} MB")
+        yield lines.before(cut)
+    yield classify(b"".join(blocks))
+
+
+def _start_of_open_event(lines: Lines) -> int:
+    """The first line of the event that may go on past the end of the text, else the number of lines."""
+    marks = np.flatnonzero(lines.opens_event | (lines.kinds == STOP))
+    return int(marks[-1]) if len(marks) and lines.opens_event[marks[-1]] else len(lines.kinds)
+
+
+class _Chunk:
+    """The lines of some whole events, parsed."""
+
+    def __init__(self, lines: Lines) -> None:
+        self.lines = lines
+        self.firsts = np.flatnonzero(lines.opens_event)
+        self.event_of_line = np.cumsum(lines.opens_event) - 1
+        self.comments = Comments(lines)
+        self.origins = read_origins(lines)
+        self.magnitudes = read_magnitudes(lines)
+        self.phases = read_phases(lines)
+        self.events = self._read_events()
+        self.prime_rows = self._choose_primes()
+        self.kept = self.prime_rows >= 0
+
+    def _read_events(self) -> pa.Table:
+        titled = self.lines.kinds[self.firsts] == TITLE
+        titles = pc.if_else(titled, self.lines.strings(self.firsts), "")
+        parts = pc.extract_regex(titles, r"^.{5}\s+(?P<id>\S+)\s*(?P<title>.*)$")
+        ids, title = pc.struct_field(parts, "id"), pc.struct_field(parts, "title")
+        if ids.null_count:
+            made = [self._id_from_content(event) for event in np.flatnonzero(ids.is_null())]
+            ids = pc.replace_with_mask(ids, ids.is_null(), pa.array(made))
+        references = np.flatnonzero(self.lines.kinds == REFERENCE)
+        columns = {
+            "event_id": ids,
+            "title": pc.if_else(pc.equal(title, ""), None, title),
+            "source_ids": pa.nulls(len(ids), pa.string()),
+            "references": join_by_owner(
+                self.lines.strings(references), self.event_of_line[references], np.arange(len(ids))
+            ),
+        }
+        self.comments.apply(EVENTS, ~self.firsts, columns)
+        columns["source_ids"] = pc.coalesce(columns["source_ids"], columns["event_id"])
+        return make_table(EVENTS, columns)
+
+    def _id_from_content(self, event: int) -> str:
+        """A digest of the event's origin lines, as wide as an ISF 2.1 id."""
+        numbers = self.origins.numbers
+        stop = self.firsts[event + 1] if event + 1 < len(self.firsts) else len(self.lines.kinds)
+        digest = hashlib.sha256()
+        for line in numbers[slice(*np.searchsorted(numbers, [self.firsts[event], stop]))]:
+            digest.update(self.lines.text[self.lines.starts[line] : self.lines.ends[line]].tobytes())
+        return "x" + digest.hexdigest()[:10]
+
+    def _choose_primes(self) -> Indices:
+        """Each event's last origin marked as prime, else its last origin, else -1."""
+        origins = self.origins
+        marked = np.isin(origins.numbers, self.comments.prime_lines)
+        last, last_marked = np.full((2, len(self.firsts)), -1)
+        for chosen, eligible in ((last, origins.good), (last_marked, origins.good & marked)):
+            np.maximum.at(chosen, self.event_of_line[origins.numbers[eligible]], np.flatnonzero(eligible))
+        return np.where(last_marked >= 0, last_marked, last)
+
+    def problems(self, file: str, first_line: int) -> list[Problem]:
+        strays = np.flatnonzero(self.lines.kinds == STRAY).tolist()
+        faults = [(line, "line in no event or block") for line in strays]
+        faults += [(line, "event with no readable origin") for line in self.firsts[~self.kept].tolist()]
+        faults += self.origins.faults + self.magnitudes.faults + self.phases.faults
+        if not faults:
+            return []
+        faults.sort()
+        numbers = np.array([line for line, _ in faults])
+        texts = pc.utf8_slice_codeunits(self.lines.strings(numbers), 0, _QUOTED_CHARACTERS).to_pylist()
+        ids = [*self.events["event_id"].to_pylist(), ""]  # lines before the first event are at -1
+        return [
+            Problem(file, first_line + line, ids[self.event_of_line[line]], f"{cause}: {text}")
+            for (line, cause), text in zip(faults, texts, strict=True)
+        ]
+
+    def bulletins(self) -> Iterator[Bulletin]:
+        if not self.kept.any():
+            return
+        is_prime = np.zeros(len(self.origins.numbers), bool)
+        is_prime[self.prime_rows[self.kept]] = True
+        origin_us = self.origins.columns["time"][self.prime_rows][self.event_of_line[self.phases.numbers]]
+        phases = self.phases.columns
+        reported = phases["reported_phase"]
+        marked = pc.starts_with(reported, REPORTED_MARK)
+        phases["reported_phase"] = pc.if_else(marked, pc.utf8_slice_codeunits(reported, 1), None)
+        phases["time"] = arrival_times(phases.pop("clock"), origin_us)
+        self.origins.columns["prime"] = is_prime
+        tables, owners = zip(
+            self._table(ORIGINS, self.origins),
+            self._table(MAGNITUDES, self.magnitudes),
+            self._table(ARRIVALS, self.phases),
+            strict=True,
+        )
+        events = self.events.filter(self.kept)
+        yield from split(Bulletin(events, *tables), owners, cuts_at_repeats(events["event_id"]))
+
+    def _table(self, schema: pa.Schema, rows: Rows) -> tuple[pa.Table, Array]:
+        """The rows that stand, and for each the position of its event among those kept."""
+        events = self.event_of_line[rows.numbers]
+        columns: dict[str, Any] = dict(rows.columns)
+        self.comments.apply(schema, rows.numbers, columns)
+        table = make_table(schema, {**columns, "event_id": self.events["event_id"].take(events)})
+        keep = rows.good & self.kept[events]
+        return table if keep.all() else table.filter(keep), (np.cumsum(self.kept) - 1)[events[keep]]
