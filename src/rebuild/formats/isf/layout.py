@@ -25,6 +25,7 @@ class Column(NamedTuple):
     stop: int
     kind: Kind = Kind.TEXT
     decimals: int = 0
+    significant: int = 0  # a small value takes more decimals, until it has this many figures
     letters: str = ""
     blank: str = ""  # what is written for null
     drift: int = 0  # how far a letter may stand from its place
@@ -41,12 +42,12 @@ ORIGIN = (
     Column("latitude", 36, 44, REAL, 4),
     Column("longitude", 45, 54, REAL, 4),
     Column("epicentre_fixed", 54, 55, FLAG, letters="f"),
-    Column("smaj_km", 55, 60, REAL, 1),
-    Column("smin_km", 61, 66, REAL, 1),
+    Column("smaj_km", 55, 60, REAL, 1, significant=2),
+    Column("smin_km", 61, 66, REAL, 1, significant=2),
     Column("strike_deg", 67, 70, AZIMUTH),
     Column("depth_km", 71, 76, REAL, 1),
     Column("depth_flag", 76, 77, LETTER, letters="fd"),
-    Column("depth_error_km", 78, 82, REAL, 1),
+    Column("depth_error_km", 78, 82, REAL, 1, significant=2),
     Column("ndef", 83, 87, COUNT),
     Column("nsta", 88, 92, COUNT),
     Column("gap_deg", 93, 96, AZIMUTH),
@@ -84,8 +85,8 @@ PHASE = (
     Column("azimuth_defining", 74, 75, FLAG, letters="A", blank="_", drift=1),
     Column("slowness_defining", 75, 76, FLAG, letters="S", blank="_", drift=1),
     Column("snr", 77, 82, REAL, 1),
-    Column("amplitude_nm", 83, 92, REAL, 1),
-    Column("period_s", 93, 98, REAL, 2),
+    Column("amplitude_nm", 83, 92, REAL, 1, significant=4),
+    Column("period_s", 93, 98, REAL, 2, significant=3),
     Column("pick_type", 99, 100, LETTER, letters="am", blank="_", drift=1),
     Column("polarity", 100, 101, LETTER, letters="cd", blank="_", drift=1),
     Column("onset", 101, 102, LETTER, letters="ieq", blank="_", drift=1),
