@@ -1,0 +1,108 @@
+"""Settings from YAML files and `dotted.key=value` assignments."""
+
+import difflib
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from rebuild.config.settings import Settings
+from rebuild.errors import InputError
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Leaves values as text for the settings' own types to read: YAML would make NO false and 007 seven."""
+
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+
+
+_TextLoader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile(r"^(?:~|null|)$"), ["~", "n", ""])
+_TextLoader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile(r"^<<$"), ["<"])
+
+
+def load_settings(
+    files: Iterable[Path | str] = (),
+    assignments: Iterable[str] = (),
+    overrides: Mapping[str, Any] | None = None,
+) -> Settings:
+    """Settings from `files`, then `assignments`, then `overrides` (by dotted key); the later one wins."""
+    values: dict[str, Any] = {}
+    for path in files:
+        _merge(values, _read_file(Path(path)))
+    for assignment in assignments:
+        _merge(values, _read_assignment(assignment))
+    _merge(values, overrides or {})
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        raise InputError("; ".join(_explain(fault) for fault in error.errors())) from None
+
+
+def _read_file(path: Path) -> Mapping[str, Any]:
+    try:
+        values = _parse(path.read_bytes(), str(path))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the settings: {error.strerror}") from None
+    if not isinstance(values, dict | None):
+        raise InputError(f"{path}: settings must be `key: value` lines")
+    return values or {}
+
+
+def _read_assignment(assignment: str) -> Mapping[str, Any]:
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {assignment}: expected dotted.key=value")
+    # Only lists, mappings, quotes and null are YAML here, so that a `#`, `*` or `:` in a path is kept.
+    is_yaml = text.startswith(("[", "{", '"', "'")) or text in ("", "~", "null")
+    return {key: _parse(text, f"--set {key}") if is_yaml else text}
+
+
+def _parse(text: str | bytes, source: str) -> Any:
+    try:
+        return yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{source}{line}: not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, ValueError):
+        raise InputError(f"{source}: not valid YAML in UTF-8 or UTF-16") from None
+
+
+def _merge(values: dict[str, Any], update: Mapping[str, Any], model: type[BaseModel] = Settings) -> None:
+    for dotted, given in update.items():
+        key, dot, rest = str(dotted).partition(".")
+        section = _section(model, key)
+        value = {rest: given} if dot else given
+        if section and isinstance(value, Mapping | None):
+            if not isinstance(values.get(key), dict):
+                values[key] = {}
+            _merge(values[key], value or {}, section)
+        elif key in model.model_fields:
+            values[key] = value
+        else:
+            values[str(dotted)] = given  # refused later, under its whole name
+
+
+def _section(model: type[BaseModel], key: str) -> type[BaseModel] | None:
+    kind = model.model_fields[key].annotation if key in model.model_fields else None
+    return kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
+
+
+def setting_names(model: type[BaseModel] = Settings) -> Iterator[str]:
+    """The dotted key of every setting."""
+    for key in model.model_fields:
+        if section := _section(model, key):
+            yield from (f"{key}.{name}" for name in setting_names(section))
+        else:
+            yield key
+
+
+def _explain(fault: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(key, [*setting_names(), *Settings.model_fields], n=1)
+        return f"unknown setting {key}" + (f" (did you mean {close[0]}?)" if close else "")
+    reason = "it is a group of settings" if fault["type"] == "model_type" else fault["msg"]
+    return f"setting {key} cannot be {fault['input']!r}: {reason}"

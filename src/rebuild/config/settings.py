@@ -1,0 +1,51 @@
+"""All the settings of a run."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from rebuild.config.method import LocatorSettings, ModelSettings
+from rebuild.config.section import Section
+
+
+class JobSettings(Section):
+    """How the work is divided. None of these changes a result."""
+
+    batch_lines: int = Field(default=2_000_000, gt=0)
+    """The work in one Snakemake job, in phase lines. A batch holds whole months."""
+    chunk_lines: int = Field(default=10_000, gt=0)
+    """The work in one Dask task, in phase lines. A chunk holds whole events."""
+    small_lines: int = Field(default=100_000, ge=0)
+    """A job with fewer phase lines than this starts no worker processes."""
+    max_cores: int = Field(default=32, gt=0)
+    """The most cores that one job takes. With more `--cores`, batches run side by side."""
+
+
+class DaskSettings(Section):
+    """The Dask cluster."""
+
+    scheduler: str | None = None
+    """The address of a running scheduler whose workers see the same files. Unset: a local cluster."""
+
+
+class Settings(Section):
+    """What to read, how to relocate it and where to put the results."""
+
+    inputs: tuple[str, ...] = ()
+    """Bulletins: files, folders or globs. `obspy:PATH` names a file that ObsPy installs."""
+    stations: tuple[Path, ...] = ()
+    """Station lists, for phase lines that carry no coordinates."""
+    out: Path = Path("results")
+    """The folder that a run writes to."""
+    model: ModelSettings = ModelSettings()
+    locator: LocatorSettings = LocatorSettings()
+    jobs: JobSettings = JobSettings()
+    dask: DaskSettings = DaskSettings()
+
+    @field_validator("inputs", "stations", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        if value is None:
+            return ()
+        return (value,) if isinstance(value, str | Path) else value
