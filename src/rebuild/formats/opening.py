@@ -3,7 +3,7 @@
 import codecs
 import gzip
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -29,7 +29,8 @@ codecs.register_error(_WESTERN, _decode_as_western)
 def text_blocks(path: Path, problems: list[Problem]) -> Iterator[bytes]:
     """The file's text in blocks of whole lines, each line ending in LF."""
     pending = b""
-    for block in _utf8_blocks(path, problems):
+    damage: list[Problem] = []
+    for block in _utf8_blocks(path, damage):
         pending += block
         # A CR at the very end may be half of a CRLF.
         cut = max(pending.rfind(b"\n"), pending.rfind(b"\r", 0, -1)) + 1
@@ -38,14 +39,16 @@ def text_blocks(path: Path, problems: list[Problem]) -> Iterator[bytes]:
             pending = pending[cut:]
         if len(pending) > MAX_LINE_BYTES:
             raise InputError(f"{path}: a line is longer than {MAX_LINE_BYTES >> 20} MB")
-    if pending:
+    problems += damage
+    # Half a line could pass for a whole one with other values.
+    if pending and not damage:
         yield _with_line_feeds(pending + b"\n")
 
 
 def head(path: Path) -> bytes:
     """The first block of the file's text, by which its format is recognised."""
     damage: list[Problem] = []
-    with closing(_utf8_blocks(path, damage)) as blocks:  # type: ignore[type-var]
+    with closing(_utf8_blocks(path, damage)) as blocks:
         text = next(blocks, b"")
     if damage and not text:
         raise InputError(f"{path}: {damage[0].reason}")
@@ -56,7 +59,7 @@ def _with_line_feeds(text: bytes) -> bytes:
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
-def _utf8_blocks(path: Path, problems: list[Problem]) -> Iterator[bytes]:
+def _utf8_blocks(path: Path, problems: list[Problem]) -> Generator[bytes, None, None]:
     decoder = None
     for block in _raw_blocks(path, problems):
         if decoder is None:

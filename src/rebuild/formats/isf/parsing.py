@@ -106,7 +106,7 @@ def _number(text: Array, first: int, stop: int) -> float:
 @inner_kernel
 def _clock(text: Array, first: int, stop: int) -> float:
     colon, hours = _digits(text, first, stop, 0.0)
-    if colon == first or colon + 4 >= stop or text[colon] != _COLON:
+    if colon == first or colon + 5 >= stop or text[colon] != _COLON:
         return UNREADABLE
     second_colon, minutes = _digits(text, colon + 1, stop, 0.0)
     if second_colon != colon + 3 or text[second_colon] != _COLON:

@@ -100,7 +100,7 @@ class _Chunk:
         parts = pc.extract_regex(titles, r"^.{5}\s+(?P<id>\S+)\s*(?P<title>.*)$")
         ids, title = pc.struct_field(parts, "id"), pc.struct_field(parts, "title")
         if ids.null_count:
-            made = [self._id_from_content(event) for event in np.flatnonzero(ids.is_null())]
+            made = [self._id_from_content(event) for event in np.flatnonzero(ids.is_null()).tolist()]
             ids = pc.replace_with_mask(ids, ids.is_null(), pa.array(made))
         references = np.flatnonzero(self.lines.kinds == REFERENCE)
         columns = {
@@ -128,7 +128,7 @@ class _Chunk:
         """Each event's last origin marked as prime, else its last origin, else -1."""
         origins = self.origins
         marked = np.isin(origins.numbers, self.comments.prime_lines)
-        last, last_marked = np.full((2, len(self.firsts)), -1)
+        last, last_marked = np.full(len(self.firsts), -1), np.full(len(self.firsts), -1)
         for chosen, eligible in ((last, origins.good), (last_marked, origins.good & marked)):
             np.maximum.at(chosen, self.event_of_line[origins.numbers[eligible]], np.flatnonzero(eligible))
         return np.where(last_marked >= 0, last_marked, last)

@@ -133,7 +133,7 @@ def _phase_section(bulletin: Bulletin) -> _Section:
 def _row_texts(
     table: pa.Table, columns: tuple[Column, ...], derived: Mapping[str, pa.Array], *first_notes: pa.Array
 ) -> pa.Array:
-    """Each row's line and comments. `derived` holds the columns that are not printed as the table has them."""
+    """Each row's line and comments. `derived` holds the columns that need work before printing."""
     page = blank_page(table.num_rows, columns)
     notes = list(first_notes)
     for column in columns:

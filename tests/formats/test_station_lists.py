@@ -1,0 +1,55 @@
+import pytest
+
+from rebuild.errors import InputError
+from rebuild.formats import read_stations
+from rebuild.tables import STATIONS
+
+SYNTHETIC = "AAA, AAA, 41.5, -70.25, 12.0\nBB, AAA, -3.25, 350.5, \n"
+EXPECTED = [("AAA", None, 41.5, -70.25, 12.0), ("BB", "AAA", -3.25, -9.5, None)]
+
+
+def values(table):
+    names = ("station", "alternative", "latitude", "longitude", "elevation_m")
+    return [tuple(row[name] for name in names) for row in table.to_pylist()]
+
+
+def test_the_isc_list_with_its_flaws(data):
+    problems = []
+    table = read_stations([data / "reference/stations.csv"], problems)
+    assert (table.num_rows, problems) == (30_482, [])
+    assert {("USH", None, 41.199, 79.218, 1457), ("YRV", None, 42.6889, 75.0508, 1180)} <= set(values(table))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        SYNTHETIC.encode(),
+        SYNTHETIC.replace(" ", "").encode("utf-16"),
+        SYNTHETIC.replace(".", ",").encode(),
+        SYNTHETIC.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode(),
+        f"# a remark\n\n{SYNTHETIC}".replace("AAA", '"AAA"').encode(),
+    ],
+)
+def test_saved_forms_read_alike(tmp_path, content):
+    (tmp_path / "s").write_bytes(content)
+    problems = []
+    assert values(read_stations([tmp_path / "s"] * 2, problems)) == EXPECTED * 2
+    assert problems == []
+
+
+def test_bad_lines_are_set_aside(tmp_path):
+    (tmp_path / "s").write_text(f"C, C, north, 1, 2\n{SYNTHETIC}D, D, 95.0, 1.0, 0\n")
+    problems = []
+    assert values(read_stations([tmp_path / "s"], problems)) == EXPECTED
+    assert [problem.line for problem in problems] == [1, 4]
+
+
+@pytest.mark.parametrize("content", ["", "Event 1\n", "net,sta,lat,lon,elev\nIU,ANMO,34.9,-106.5,1820\n"])
+def test_other_files_are_refused(tmp_path, content):
+    (tmp_path / "s").write_text(content)
+    with pytest.raises(InputError, match="not a station list"):
+        read_stations([tmp_path / "s"], [])
+
+
+def test_no_files():
+    assert read_stations([], []) == STATIONS.empty_table()
