@@ -1,0 +1,18 @@
+"""The command line. A command imports its machinery only when it runs, so that `--help` answers at once."""
+
+import sys
+
+from rebuild.pipeline.process import describe_failure, limit_library_threads
+
+
+def main() -> None:
+    limit_library_threads()
+    from rebuild.cli.commands import app
+
+    try:
+        app(prog_name="rebuild")
+    except Exception as error:
+        if not (failure := describe_failure(error)):
+            raise
+        print(f"error: {failure[0]}", file=sys.stderr)
+        sys.exit(failure[1])

@@ -1,0 +1,38 @@
+# Relocate a bulletin. `snakemake --cores N` reads config.yaml; `rebuild run` gives its own settings.
+
+import sys
+
+from snakemake.utils import min_version
+
+from rebuild.pipeline.plan import Plan
+
+min_version("9.0")
+
+plan = Plan.for_snakemake(
+    workflow.config_settings.configfiles or ["config.yaml"],
+    workflow.config_settings.config,
+    main=workflow.is_main_process,
+)
+
+
+# Every path in the rules is relative to the results, so none holds the user's text.
+workdir: plan.folder.root
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/partition.smk"
+include: "workflow/rules/relocate.smk"
+include: "workflow/rules/compile.smk"
+
+
+# Snakemake would not make a lost manifest again for the sake of a later one that still exists.
+rule all:
+    default_target: True
+    input:
+        rules.partition.output,
+        relocated_batches,
+        rules.compile.output,
+
+
+onsuccess:
+    print(f"Results are in {plan.folder.root}")

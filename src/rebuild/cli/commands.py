@@ -1,0 +1,108 @@
+"""The commands: each turns its options into settings, calls the pipeline and says what came of it."""
+
+from pathlib import Path
+from time import monotonic
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from rebuild import __version__
+from rebuild.cli.options import Assignments, Config, Cores, DepthGrid, Inputs, Output, Stations, settings_from
+from rebuild.pipeline.process import available_cores
+
+app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+_DEFAULT_CONFIG = Path("config.yaml")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bulletin-rebuild {__version__}")
+        raise Exit
+
+
+@app.callback()
+def rebuild(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Relocate a whole earthquake bulletin by one method."""
+
+
+@app.command()
+def run(
+    inputs: Inputs = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results go.", show_default="results")
+    ] = None,
+    stations: Stations = None,
+    depth_grid: DepthGrid = None,
+    config: Config = None,
+    assignments: Assignments = None,
+    cores: Cores = None,
+    profile: Annotated[str | None, Option(metavar="NAME", help="A Snakemake profile, or its folder.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Say what would run, and why.")] = False,
+) -> None:
+    """Run the whole workflow, doing only what has changed.
+
+    With no INPUT and no --config, the settings are those of ./config.yaml.
+    """
+    from rebuild.cli.display import progress_display, report_run
+    from rebuild.pipeline import launch
+
+    if not inputs and not config and _DEFAULT_CONFIG.is_file():
+        config = _DEFAULT_CONFIG
+    settings = settings_from(config, assignments, depth_grid, inputs=inputs, stations=stations, out=out)
+    if dry_run:
+        print(launch.dry_run(settings, cores or available_cores(), profile), end="")
+        return
+    started_s = monotonic()
+    with progress_display() as show:
+        summary = launch.run_workflow(settings, cores or available_cores(), profile, show)
+    report_run(summary, settings.out, monotonic() - started_s)
+
+
+@app.command()
+def locate(
+    output: Output,
+    inputs: Inputs = None,
+    event: Annotated[list[str] | None, Option(metavar="ID", help="Only this event. Repeatable.")] = None,
+    stations: Stations = None,
+    depth_grid: DepthGrid = None,
+    config: Config = None,
+    assignments: Assignments = None,
+    cores: Cores = None,
+) -> None:
+    """Relocate bulletins into one file, with no workflow."""
+    settings = settings_from(config, assignments, depth_grid, inputs=inputs, stations=stations)
+
+    from rebuild.cli.display import counted, progress_display, report_problems
+    from rebuild.pipeline import direct
+    from rebuild.pipeline.progress import Progress
+
+    with progress_display() as show:
+        outcome = direct.locate(settings, output, cores or available_cores(), Progress(show), event or ())
+    report_problems(outcome.problems, output)
+    print(f"Located {outcome.located:,} of {counted(outcome.events, 'event')}: {output}")
+
+
+@app.command()
+def convert(
+    output: Output,
+    inputs: Inputs = None,
+    stations: Stations = None,
+    config: Config = None,
+    assignments: Assignments = None,
+) -> None:
+    """Change format. A catalogue gets each event's prime hypocentre."""
+    settings = settings_from(config, assignments, inputs=inputs, stations=stations)
+
+    from rebuild.cli.display import counted, progress_display, report_problems
+    from rebuild.pipeline import direct
+    from rebuild.pipeline.progress import Progress
+
+    with progress_display() as show:
+        outcome = direct.convert(settings, output, Progress(show))
+    report_problems(outcome.problems, output)
+    print(f"Wrote {counted(outcome.events, 'event')}: {output}")

@@ -1,0 +1,40 @@
+"""The options that commands share, and the settings that they amount to."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from rebuild.config import Settings
+
+Inputs = Annotated[
+    list[str] | None,
+    Argument(metavar="INPUT...", help="Bulletins: files, folders or globs.", show_default=False),
+]
+Output = Annotated[
+    Path,
+    Option(
+        "--output", "-o", metavar="FILE", help="Its suffix gives the format: .csv, .parquet, .isf, .isf.gz."
+    ),
+]
+Config = Annotated[Path | None, Option("--config", metavar="FILE", help="Settings in YAML.")]
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="One setting, as in model.name=iasp91. Repeatable."),
+]
+Stations = Annotated[
+    list[Path] | None, Option("--stations", metavar="FILE", help="A station list. Repeatable.")
+]
+DepthGrid = Annotated[Path | None, Option("--depth-grid", metavar="PATH", help="A default-depth grid.")]
+Cores = Annotated[int | None, Option("--cores", metavar="N", min=1, help="Cores to use.", show_default="all")]
+
+
+def settings_from(
+    config: Path | None, assignments: list[str] | None, depth_grid: Path | None = None, **flags: Any
+) -> "Settings":
+    """Flags win over `--set`, and that over `--config`."""
+    from rebuild.config import load_settings
+
+    given = {key: value for key, value in {**flags, "locator.depth_grid": depth_grid}.items() if value}
+    return load_settings([config] if config else [], assignments or [], given)

@@ -1,0 +1,28 @@
+"""Dividing work into parts of about equal cost."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+_LINES_PER_EVENT = 20  # the search and the bookkeeping, which every event pays for
+_LINES_THAT_DOUBLE_THE_COST = 2000  # the covariance grows with the square of the picks
+
+
+def event_cost(lines: Any) -> Any:
+    """The work of locating events with these numbers of phase lines, in lines of a small event."""
+    return _LINES_PER_EVENT + lines + lines * lines / _LINES_THAT_DOUBLE_THE_COST
+
+
+def divide(costs: Sequence[float], target: float) -> list[slice]:
+    """Runs of consecutive items, each costing about `target` or less. A costlier item stands alone."""
+    if not costs:
+        return []
+    share = sum(costs) / max(1, math.ceil(sum(costs) / target))
+    starts, load = [0], 0.0
+    for index, cost in enumerate(costs):
+        if load and load + cost / 2 > share:
+            starts.append(index)
+            load = 0.0
+        load += cost
+    return [slice(start, stop) for start, stop in pairwise([*starts, len(costs)])]

@@ -1,0 +1,61 @@
+"""Digests of what a result depends on: files, settings and our own source."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from rebuild.config import Settings
+from rebuild.earth.models import model_digest
+from rebuild.errors import InputError
+from rebuild.pipeline.inputs import InputFile, map_paths
+from rebuild.sources import source_digest
+
+# Listed by exclusion, so that a new section counts until someone decides that it does not.
+_NO_BEARING_ON_LOCATIONS = ("inputs", "out", "jobs", "dask")
+
+
+def fingerprint(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+def checksum(path: Path) -> str:
+    """The SHA-256 of a file, or of the names and contents in a folder such as a Zarr store."""
+    if path.is_dir():
+        files = sorted(file for file in path.rglob("*") if file.is_file())
+        listing = "".join(f"{checksum(file)} {file.relative_to(path)}\n" for file in files)
+        return hashlib.sha256(listing.encode(errors="backslashreplace")).hexdigest()
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: {str(error.strerror).lower()}") from None
+
+
+def inputs_fingerprint(files: list[InputFile]) -> str:
+    """Stands for the inputs without reading them. A false alarm costs a read, and no relocation."""
+    states = [(file, file.path.exists() and _state(file.path)) for file in files]
+    return fingerprint(states, source_digest("rebuild.pipeline.partition"))
+
+
+def _state(path: Path) -> tuple[int, int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def method_files(settings: Settings) -> dict[str, str]:
+    """The checksum of each file that bears on locations: station lists, grids and the like."""
+    found: dict[str, str] = {}
+    map_paths(_method(settings), lambda path: found.setdefault(str(path), checksum(path)))
+    return found
+
+
+def method_fingerprint(settings: Settings) -> str:
+    """Stands for all that bears on where an event is put, but the event. Files count by their content."""
+    values = map_paths(_method(settings), checksum)
+    values["model"]["name"] = model_digest(settings.model.name)
+    return fingerprint(values, source_digest("rebuild.pipeline.relocate"))
+
+
+def _method(settings: Settings) -> dict[str, Any]:
+    return {key: value for key, value in settings if key not in _NO_BEARING_ON_LOCATIONS}

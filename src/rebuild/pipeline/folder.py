@@ -1,0 +1,128 @@
+"""Where each file of a run lives, and who may write there."""
+
+import fcntl
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rebuild.errors import InputError, RunError
+from rebuild.storage import atomic
+
+WORK = ".rebuild"
+RESULTS = (
+    "shards",
+    "bulletin/isf",
+    "bulletin/catalogue.csv",
+    "bulletin/catalogue.parquet",
+    "problems.csv",
+    "provenance.json",
+)
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    """The folder given as `out`: results at the top, and what the stages pass to one another in `work`."""
+
+    root: Path
+
+    @property
+    def work(self) -> Path:
+        return self.root / WORK
+
+    @property
+    def settings(self) -> Path:
+        return self.work / "settings.json"
+
+    @property
+    def progress(self) -> Path:
+        return self.work / "progress"
+
+    @property
+    def manifests(self) -> Path:
+        return self.work / "manifests"
+
+    @property
+    def reading_problems(self) -> Path:
+        return self.work / "reading-problems.json"
+
+    def manifest(self, job: str) -> Path:
+        return self.manifests / f"{job}.json"
+
+    def log(self, job: str) -> Path:
+        return self.work / "logs" / f"{job}.log"
+
+    def scratch(self, stage: str) -> Path:
+        return self.work / "scratch" / stage
+
+    def month_file(self, stage: str, month: str, kind: str) -> Path:
+        return self.work / stage / f"{month}.{kind}"
+
+    def shard(self, table: str, month: str) -> Path:
+        return self.root / "shards" / table / f"{month}.parquet"
+
+    def isf(self, month: str) -> Path:
+        return self.root / "bulletin" / "isf" / f"{month}.isf.gz"
+
+    def catalogue(self, suffix: str) -> Path:
+        return self.root / "bulletin" / f"catalogue{suffix}"
+
+    def owns(self, path: Path) -> bool:
+        """Whether a run here may overwrite or remove `path`."""
+        real, root = path.resolve(), self.root.resolve()
+        return any(real.is_relative_to(root / name) for name in (WORK, *RESULTS))
+
+    def claim(self) -> int:
+        """Lock the folder for one run. The lock ends with the last process that holds the descriptor."""
+        if not self._holds_a_run() and (taken := [name for name in RESULTS if (self.root / name).exists()]):
+            raise InputError(
+                f"{self.root / taken[0]} is not from a run and would be lost; choose another out"
+            )
+        try:
+            self.work.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(self.work / "lock", os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise InputError(f"{self.root}: cannot write results there: {error.strerror}") from None
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(descriptor)
+            raise RunError(
+                f"another run is at work in {self.root}; wait for it or choose another out"
+            ) from None
+        return descriptor
+
+    def _holds_a_run(self) -> bool:
+        provenance = self.root / "provenance.json"
+        return self.work.is_dir() or (
+            provenance.is_file() and b'"bulletin-rebuild"' in provenance.read_bytes()
+        )
+
+    def sweep(self) -> None:
+        """Remove the half-written files that a killed run left."""
+        for pattern in ("shards/*", "bulletin", "bulletin/isf", WORK, f"{WORK}/*"):
+            for path in self.root.glob(f"{pattern}/.partial-*"):
+                if path.is_file():
+                    path.unlink(missing_ok=True)
+
+
+def write_if_changed(path: Path, content: bytes) -> None:
+    """Write a file, unless it already holds just this."""
+    if path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content:
+        return
+    with atomic(path) as partial:
+        partial.write_bytes(content)
+
+
+def write_json(path: Path, value: Any) -> None:
+    text = json.dumps(value, indent=1, ensure_ascii=False) + "\n"
+    write_if_changed(path, text.encode(errors="backslashreplace"))
+
+
+def read_json(path: Path) -> Any:
+    """The file's content, or None if it is missing or damaged."""
+    try:
+        return json.loads(path.read_bytes())
+    except (FileNotFoundError, ValueError):
+        return None

@@ -1,0 +1,79 @@
+"""From the names that the user gave to the files that they stand for."""
+
+import glob
+import os
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+
+from rebuild.config import Settings
+from rebuild.errors import InputError
+
+_OBSPY = "obspy:"
+
+
+class InputFile(NamedTuple):
+    path: Path
+    named: bool
+    """Given by name, so it must be a bulletin. A stray file in a folder or glob is only set aside."""
+
+
+def find_inputs(settings: Settings, is_output: Callable[[Path], bool]) -> list[InputFile]:
+    """Each input file once, in an order that does not depend on how they were listed."""
+    if not settings.inputs:
+        raise InputError("no input: name a bulletin, or set `inputs` in a --config file")
+    found: dict[Path, InputFile] = {}
+    for name in settings.inputs:
+        path = Path(_absolute_input(name))
+        if path.is_file():
+            if is_output(path):
+                raise InputError(f"{name} is both an input and an output")
+            found[path.resolve()] = InputFile(path, named=True)
+            continue
+        matches = [path] if path.exists() else map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207
+        files = [file for match in matches for file in _files_in(match) if not is_output(file)]
+        if not files:
+            raise InputError(f"{name}: {'holds no input files' if path.exists() else 'no such file'}")
+        for file in files:
+            found.setdefault(file.resolve(), InputFile(file, named=False))
+    return sorted(found.values())
+
+
+def _files_in(path: Path) -> Iterator[Path]:
+    if path.is_file():
+        yield path
+    for parent, folders, names in os.walk(path):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        yield from (Path(parent, name) for name in names if not name.startswith("."))
+
+
+def _absolute_input(name: str) -> str:
+    if name.startswith(_OBSPY) and (spec := find_spec("obspy")) and spec.origin:
+        return str(Path(spec.origin).parent / name.removeprefix(_OBSPY))
+    path = Path(name).expanduser()
+    is_glob = glob.escape(name) != name and not path.exists()
+    return str(Path(glob.escape(str(Path.cwd()))) / path if is_glob else path.absolute())
+
+
+def map_paths(value: Any, change: Callable[[Path], Any]) -> Any:
+    """Settings as plain data, with `change` applied to every path in them."""
+    if isinstance(value, BaseModel):
+        value = dict(value)
+    if isinstance(value, dict):
+        return {key: map_paths(item, change) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [map_paths(item, change) for item in value]
+    return change(value) if isinstance(value, Path) else value
+
+
+def anchored(settings: Settings) -> Settings:
+    """The settings with absolute paths, so that they mean the same to every job and worker."""
+    values = map_paths(settings, lambda path: path.expanduser().absolute())
+    values["inputs"] = [_absolute_input(name) for name in settings.inputs]
+    model = Path(settings.model.name).expanduser()
+    if model.suffix and model.is_file():
+        values["model"]["name"] = str(model.absolute())
+    return Settings.model_validate(values)

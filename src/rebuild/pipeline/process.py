@@ -1,0 +1,30 @@
+"""What every process of ours does as it starts and as it fails."""
+
+import os
+
+from rebuild.errors import InputError, RunError
+
+
+def limit_library_threads() -> None:
+    """One BLAS thread: our own workers fill the cores, and a threaded sum's last bit depends on their number.
+
+    Call this before NumPy is imported.
+    """
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[name] = "1"
+
+
+def available_cores() -> int:
+    """The cores that this process may use, which in a batch job is fewer than the node has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def describe_failure(error: BaseException) -> tuple[str, int] | None:
+    """The message and exit status for a failure that the user can mend; None for a fault of ours."""
+    if isinstance(error, InputError):
+        return str(error), 2
+    if isinstance(error, RunError):
+        return str(error), 1
+    if isinstance(error, OSError):
+        return (f"{error.filename}: {error.strerror}" if error.filename else str(error)), 1
+    return None

@@ -1,0 +1,89 @@
+"""Month shards and other tables as Parquet, whole or a chunk of events at a time."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from rebuild.pipeline.chunks import divide, event_cost
+from rebuild.pipeline.folder import RunFolder, write_if_changed
+from rebuild.pipeline.spill import TIME_ORDER, row_bounds
+from rebuild.tables import BULLETIN_SCHEMAS, CATALOGUE, Bulletin
+
+_ROW_GROUP = 20_000
+
+
+class Chunk(NamedTuple):
+    """Consecutive events of one month, as a range of rows in each table."""
+
+    month: str
+    rows: dict[str, range]
+
+
+def write_table(table: pa.Table, path: Path) -> None:
+    """Equal tables give equal bytes, and a file that holds them already is left alone."""
+    sink = pa.BufferOutputStream()
+    pq.write_table(table.combine_chunks(), sink, compression="zstd", row_group_size=_ROW_GROUP)
+    write_if_changed(path, sink.getvalue().to_pybytes())
+
+
+def read_table(path: Path, columns: list[str] | None = None) -> pa.Table:
+    with pq.ParquetFile(path) as file:
+        return file.read(columns, use_threads=False)
+
+
+def write_month(folder: RunFolder, month: str, bulletin: Bulletin) -> list[Path]:
+    for name in BULLETIN_SCHEMAS:
+        write_table(getattr(bulletin, name), folder.shard(name, month))
+    return [folder.shard(name, month) for name in BULLETIN_SCHEMAS]
+
+
+def read_month(folder: RunFolder, month: str, columns: list[str] | None = None) -> Bulletin:
+    return Bulletin(*(read_table(folder.shard(name, month), columns) for name in BULLETIN_SCHEMAS))
+
+
+def costs(bulletin: Bulletin) -> list[float]:
+    """The work of locating each event."""
+    return list(event_cost(np.diff(bulletin.offsets(bulletin.arrivals))).tolist())
+
+
+def plan_chunks(folder: RunFolder, month: str, chunk_lines: int) -> list[Chunk]:
+    ids = read_month(folder, month, ["event_id"])
+    starts = [run.start for run in divide(costs(ids), chunk_lines)]
+    bounds = row_bounds(ids, np.array([*starts, len(ids)]))
+    ranges = [[range(start, stop) for start, stop in pairwise(rows)] for rows in bounds.values()]
+    return [Chunk(month, dict(zip(bounds, rows, strict=True))) for rows in zip(*ranges, strict=True)]
+
+
+def read_chunk(folder: RunFolder, chunk: Chunk) -> Bulletin:
+    return Bulletin(*(_read_rows(folder.shard(name, chunk.month), rows) for name, rows in chunk.rows.items()))
+
+
+def _read_rows(path: Path, rows: range) -> pa.Table:
+    with pq.ParquetFile(path) as file:
+        if not rows:
+            return file.schema_arrow.empty_table()
+        groups = range(rows.start // _ROW_GROUP, (rows.stop - 1) // _ROW_GROUP + 1)
+        return file.read_row_groups(groups, use_threads=False).slice(rows.start % _ROW_GROUP, len(rows))
+
+
+def in_time_order(catalogues: Sequence[Path]) -> Iterator[pa.Table]:
+    """The rows of catalogues that are nearly in order, sorted, with little more than one in memory.
+
+    A relocation can move an event past its neighbours in the next month, so a row is held back until no
+    later file can precede it.
+    """
+    earliest_us = [pc.min(read_table(path, ["time"])["time"]).value for path in catalogues]
+    horizons_us = np.minimum.accumulate([np.iinfo(np.int64).max, *earliest_us[:0:-1]])[::-1]
+    held = CATALOGUE.empty_table()
+    for path, horizon_us in zip(catalogues, horizons_us, strict=True):
+        rows = pa.concat_tables([held, read_table(path)]).sort_by(TIME_ORDER)
+        ready = int(np.searchsorted(np.asarray(rows["time"].cast(pa.int64())), horizon_us))
+        held = rows.slice(ready)
+        if ready:
+            yield rows.slice(0, ready).combine_chunks()

@@ -1,0 +1,104 @@
+"""Sorting a stream of events into months on disk, so that memory holds a chunk or a month and no more."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rebuild.errors import InputError, Problem
+from rebuild.formats import read_bulletin
+from rebuild.pipeline.inputs import InputFile
+from rebuild.tables import BULLETIN_SCHEMAS, Bulletin, Indices, with_columns
+
+TIME_ORDER = [("time", "ascending"), ("event_id", "ascending")]
+
+
+@dataclass(frozen=True)
+class Part:
+    """The events of one month in one chunk of one input file."""
+
+    month: str
+    source: Path
+    stem: Path
+    batch: int
+    lines: int
+    changes: Mapping[int, str | None] = field(default_factory=dict)
+    """By position: an event's new id, or None to leave it out."""
+
+
+class Spilled(NamedTuple):
+    """One file's parts, the event ids in each, and what was set aside."""
+
+    parts: list[Part]
+    ids: list[pa.Array]
+    problems: list[Problem]
+
+
+def spill_file(scratch: Path, numbered: tuple[int, InputFile]) -> Spilled:
+    number, file = numbered
+    spilled = Spilled([], [], [])
+    try:
+        for count, chunk in enumerate(read_bulletin(file.path, spilled.problems)):
+            if len(chunk):
+                _spill_chunk(chunk, file.path, scratch / f"{number}-{count}", spilled)
+    except InputError as error:
+        if file.named:
+            raise
+        reason = str(error).removeprefix(f"{file.path}: ")
+        spilled.problems.append(Problem(str(file.path), None, "", reason))
+    return spilled
+
+
+def _spill_chunk(chunk: Bulletin, source: Path, stem: Path, spilled: Spilled) -> None:
+    times = chunk.primes()["time"]
+    months = np.asarray(pc.year(times)) * 100 + np.asarray(pc.month(times))
+    order = np.argsort(months, kind="stable")
+    chunk = chunk.take(order)
+    distinct, starts = np.unique(months[order], return_index=True)
+    bounds = row_bounds(chunk, np.append(starts, len(chunk)))
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    for name, schema in BULLETIN_SCHEMAS.items():
+        with pa.ipc.new_file(str(stem.with_suffix(f".{name}")), schema, options=options) as writer:
+            columns = [column.combine_chunks() for column in getattr(chunk, name).columns]
+            rows = pa.record_batch(columns, schema=schema)
+            for start, stop in pairwise(bounds[name]):
+                writer.write_batch(rows[start:stop])
+    ids = chunk.events["event_id"].combine_chunks()
+    for batch, (month, lines) in enumerate(zip(distinct, np.diff(bounds["arrivals"]), strict=True)):
+        spilled.parts.append(Part(f"{month:06d}", source, stem, batch, int(lines)))
+        # A copy: a slice would carry the whole chunk's ids back from a worker.
+        spilled.ids.append(ids.take(np.arange(*bounds["events"][batch : batch + 2])))
+
+
+def row_bounds(bulletin: Bulletin, events: Indices) -> dict[str, Indices]:
+    """In each table, the first row of the events at these positions."""
+    return {name: bulletin.offsets(getattr(bulletin, name))[events] for name in BULLETIN_SCHEMAS}
+
+
+def read_part(part: Part) -> Bulletin:
+    tables = []
+    for name in BULLETIN_SCHEMAS:
+        with pa.OSFile(str(part.stem.with_suffix(f".{name}"))) as file:
+            tables.append(pa.Table.from_batches([pa.ipc.open_file(file).get_batch(part.batch)]))
+    bulletin = Bulletin(*tables)
+    return _changed(bulletin, part.changes) if part.changes else bulletin
+
+
+def _changed(bulletin: Bulletin, changes: Mapping[int, str | None]) -> Bulletin:
+    old = bulletin.events["event_id"]
+    new = pa.array([changes.get(row, name) for row, name in enumerate(old.to_pylist())], pa.string())
+    events = with_columns(bulletin.events, {"source_ids": pc.coalesce(bulletin.events["source_ids"], old)})
+    tables = (events, bulletin.origins, bulletin.magnitudes, bulletin.arrivals)
+    renamed = [with_columns(table, {"event_id": new.take(bulletin.event_of(table))}) for table in tables]
+    return Bulletin(*(table.filter(table["event_id"].is_valid()) for table in renamed))
+
+
+def gather(parts: Sequence[Part]) -> Bulletin:
+    """The events of these parts, in order of prime time and id."""
+    bulletin = Bulletin.concat([read_part(part) for part in parts])
+    return bulletin.take(np.asarray(pc.sort_indices(bulletin.primes(), TIME_ORDER), dtype=np.int64))

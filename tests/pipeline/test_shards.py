@@ -1,0 +1,47 @@
+import numpy as np
+import pyarrow as pa
+from hypothesis import given
+from hypothesis import strategies as st
+from pipeline.samples import write_copies
+
+from rebuild.formats import read_bulletin
+from rebuild.pipeline import shards
+from rebuild.pipeline.chunks import divide
+from rebuild.pipeline.folder import RunFolder
+from rebuild.tables import CATALOGUE, Bulletin, make_table
+
+
+@given(st.lists(st.floats(1, 500), max_size=60), st.floats(1, 2000))
+def test_divide_takes_each_item_once_and_keeps_near_its_target(costs, target):
+    runs = [costs[run] for run in divide(costs, target)]
+    assert [cost for run in runs for cost in run] == costs
+    assert all(sum(run) <= target + max(run) for run in runs)
+
+
+def test_a_great_earthquake_gets_a_chunk_of_its_own():
+    assert slice(10, 11) in divide([1] * 10 + [100] + [1] * 10, 20)
+
+
+def test_chunks_across_row_groups_add_up_to_the_month(caucasus, tmp_path, monkeypatch):
+    monkeypatch.setattr(shards, "_ROW_GROUP", 100)
+    source = write_copies(caucasus, tmp_path / "a.isf", [(day, f"1970/01/0{day}") for day in range(1, 8)])
+    month, folder = Bulletin.concat(list(read_bulletin(source, []))), RunFolder(tmp_path)
+    shards.write_month(folder, "197001", month)
+    chunks = [shards.read_chunk(folder, chunk) for chunk in shards.plan_chunks(folder, "197001", 700)]
+    assert len(chunks) > 2
+    assert all(
+        set(c.arrivals["event_id"].to_pylist()) == set(c.events["event_id"].to_pylist()) for c in chunks
+    )
+    assert Bulletin.concat(chunks) == month
+
+
+@given(st.lists(st.lists(st.integers(-20, 20), min_size=1, max_size=5), min_size=1, max_size=5))
+def test_the_catalogue_is_in_time_order_however_events_moved(tmp_path_factory, months):
+    folder, expected, paths = tmp_path_factory.mktemp("months"), [], []
+    for number, times_us in enumerate(months):
+        ids = [f"{9 - number}.{row}" for row in range(len(times_us))]
+        expected += zip(times_us, ids, strict=True)
+        paths.append(folder / f"{number}.parquet")
+        shards.write_table(make_table(CATALOGUE, {"event_id": ids, "time": np.array(times_us)}), paths[-1])
+    merged = pa.concat_tables(shards.in_time_order(paths))
+    assert merged["event_id"].to_pylist() == [name for _, name in sorted(expected)]

@@ -1,0 +1,14 @@
+rule compile:
+    """Write the catalogue, the monthly ISF, the problems and the provenance."""
+    input:
+        shards=HERE.manifest("partition"),
+        batches=relocated_batches,
+    output:
+        manifest=HERE.manifest("compile"),
+    log:
+        HERE.log("compile"),
+    threads: plan.settings.jobs.max_cores
+    params:
+        settings=plan.compile,
+    shell:
+        "{JOB:q} compile {threads} 2> {log:q}"
