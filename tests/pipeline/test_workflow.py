@@ -42,7 +42,7 @@ def test_plain_snakemake_puts_the_caucasus_event_near_its_ground_truth(tmp_path)
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr
     (event,) = catalogue(tmp_path / "results")
-    assert event["status"] == "located"
+    assert (event["status"], event["author"]) == ("located", "REBUILD")
     assert gps2dist_azimuth(float(event["latitude"]), float(event["longitude"]), 41.0502, 44.2685)[0] < 10_000
     assert "Earlier results stood for 1 event" in run(cwd=tmp_path)
 
