@@ -34,6 +34,7 @@ def test_help_imports_nothing_heavy():
         ("run a.isf --profile missing", "--profile missing"),
         ("locate notes.txt -o b.csv", "notes.txt: not a bulletin"),
         ("locate a.isf -o b.csv --event 99", "no event in the input has the id 99"),
+        ("convert a.isf -o b.csv --stations missing.csv", "missing.csv"),
         ("convert a.isf -o b.doc", "ends in .csv"),
         ("convert a.isf -o a.isf", "both an input and an output"),
     ],

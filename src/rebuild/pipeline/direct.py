@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from rebuild.config import Settings
 from rebuild.errors import InputError, Problem
-from rebuild.formats import write_catalogue, write_isf
+from rebuild.formats import read_stations, write_catalogue, write_isf
 from rebuild.pipeline.chunks import divide
 from rebuild.pipeline.fingerprints import method_fingerprint
 from rebuild.pipeline.inputs import anchored, find_inputs
@@ -43,6 +43,8 @@ class Outcome:
 def convert(settings: Settings, output: Path, progress: Progress) -> Outcome:
     """Write the inputs as one ISF bulletin, or as a catalogue of their prime hypocentres."""
     as_isf, outcome = _is_isf(output), Outcome()
+    if settings.stations:  # only checked: a conversion adds nothing to what was reported
+        read_stations(settings.stations, outcome.problems)
     with _reading(settings, output, outcome, progress) as (bulletins, _):
         progress.start("Writing", outcome.events, "events")
         if as_isf:
