@@ -14,6 +14,7 @@ from rebuild.pipeline.progress import Status
 
 _FIRST_LINE_S = 3
 _LINE_INTERVAL_S = 30
+_SETTLING_S = 20  # until then, start-up and one large event would make an estimate wild
 _PROBLEMS_SHOWN = 5
 
 
@@ -27,7 +28,8 @@ def describe(status: Status, elapsed_s: float) -> str:
         return status.task
     finished = status.done + status.reused
     text = f"{status.task}: {finished:,} of {status.total:,} {status.unit}"
-    if status.done and finished < status.total:
+    settled = elapsed_s >= _SETTLING_S or status.done >= status.total / 10
+    if settled and status.done and finished < status.total:
         text += f", {timedelta(seconds=round(elapsed_s * (status.total - finished) / status.done))} remaining"
     return text
 
