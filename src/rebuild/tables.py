@@ -145,6 +145,14 @@ STATIONS = _schema(
     end=(TIME, "End of the epoch"),
 )
 
+
+def _subnetwork(prefix: str, reach: str) -> dict[str, tuple[pa.DataType, str]]:
+    names = ("nsta", "gap_deg", "secondary_gap_deg", "du", "min_distance_deg", "max_distance_deg")
+    return {
+        f"{prefix}_{n}": (COUNT if n == "nsta" else REAL, f"`{n}` of the stations {reach}") for n in names
+    }
+
+
 CATALOGUE = _schema(
     event_id=_EVENT_ID,
     status=(TEXT, "`located`, or why not; the row then holds the reported prime hypocentre"),
@@ -154,6 +162,7 @@ CATALOGUE = _schema(
     nass=(COUNT, "Phase lines read"),
     **_NETWORK,
     secondary_gap_deg=(REAL, "Largest azimuthal gap left when one defining station is taken out"),
+    du=(REAL, "ΔU: 0 if the defining stations are spread evenly in azimuth, 1 if they lie in one direction"),
     depth_phase_km=(REAL, "Depth from the depth-phase stack"),
     depth_phase_error_km=(REAL, "SMAD of the depth-phase stack"),
     event_type=_EVENT_TYPE,
@@ -170,6 +179,12 @@ CATALOGUE = _schema(
     mw=(REAL, "Moment magnitude"),
     mw_error=(REAL, "Uncertainty of Mw"),
     source_ids=(TEXT, "The ids of the input events that it was made from, joined by `;`"),
+    **_subnetwork("local", "within 150 km"),
+    **_subnetwork("regional", "from 3° to 10°"),
+    **_subnetwork("teleseismic", "from 28° to 180°"),
+    gt5_candidate=(FLAG, "The local network meets the criteria for an epicentre good to 5 km"),
+    grid_latitude=(REAL, "Where the default depth was looked up; null if the event needed none"),
+    grid_longitude=(REAL, "Where the default depth was looked up; null if the event needed none"),
 )
 
 
@@ -260,6 +275,13 @@ class Bulletin:
     def primes(self) -> pa.Table:
         """Each event's prime origin, in the order of `events`."""
         return self.origins.filter(self.origins["prime"])
+
+    def event_types(self) -> pa.ChunkedArray:
+        """Each event's type: the prime origin's or, if that says nothing, the last that was stated."""
+        types = self.origins["event_type"]
+        stated = np.asarray(pc.fill_null(pc.not_equal(types, "uk"), False))
+        order = np.lexsort((np.asarray(self.origins["prime"]), stated, self.event_of(self.origins)))
+        return types.take(order[self.offsets(self.origins)[1:] - 1])
 
 
 BULLETIN_SCHEMAS = {"events": EVENTS, "origins": ORIGINS, "magnitudes": MAGNITUDES, "arrivals": ARRIVALS}

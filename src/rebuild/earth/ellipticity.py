@@ -42,7 +42,12 @@ def _coefficients(model: Any, phase: Phase) -> Reals | None:
     nodes = np.unique(reached[np.linspace(0, len(reached) - 1, count).astype(int)])
     values = np.array(
         [
-            _trace(sweeps[curve.sweep[n]].taup_phase, distances_deg[n], curve.time_s[n], curve.slowness_s_per_deg[n])
+            _trace(
+                sweeps[curve.sweep[n]].taup_phase,
+                distances_deg[n],
+                curve.time_s[n],
+                curve.slowness_s_per_deg[n],
+            )
             for n in nodes
         ]
     )
@@ -54,7 +59,16 @@ def _trace(phase: Any, distance_deg: float, time_s: float, slowness_s_per_deg: f
     path_rad = np.radians(360 - distance_deg if long_way else distance_deg)
     ray_parameter = np.clip(np.degrees(abs(slowness_s_per_deg)), phase.min_ray_param, phase.max_ray_param)
     ray = Arrival(
-        phase, distance_deg, time_s, path_rad, ray_parameter, 0, phase.name, phase.name, phase.source_depth, 0.0
+        phase,
+        distance_deg,
+        time_s,
+        path_rad,
+        ray_parameter,
+        0,
+        phase.name,
+        phase.name,
+        phase.source_depth,
+        0.0,
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # layers of no thickness, which it then mends

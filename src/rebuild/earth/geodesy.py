@@ -32,7 +32,9 @@ def positions(vectors: Reals) -> tuple[Reals, Reals]:
     return np.degrees(np.arctan2(z, GEOCENTRIC_FACTOR * np.hypot(x, y))), np.degrees(np.arctan2(y, x))
 
 
-def distance_azimuth(latitude: Any, longitude: Any, to_latitude: Any, to_longitude: Any) -> tuple[Reals, Reals]:
+def distance_azimuth(
+    latitude: Any, longitude: Any, to_latitude: Any, to_longitude: Any
+) -> tuple[Reals, Reals]:
     """Distance, and azimuth clockwise from north, in degrees, from the first position to the second."""
     sin_from, cos_from = _geocentric(latitude)
     sin_to, cos_to = _geocentric(to_latitude)

@@ -59,7 +59,9 @@ def read_netcdf(path: Path) -> np.ndarray:
         raise InputError(f"model.relief: {path} must cover the whole Earth, with coordinates in degrees")
     steps = round(180 / abs(np.diff(grid[north].values).mean()))
     rows = _nearest(grid[north].values, np.linspace(-90, 90, steps + 1))
-    columns = _nearest(wrap_longitude(grid[east].values), wrap_longitude(np.linspace(-180, 180, 2 * steps + 1)))
+    columns = _nearest(
+        wrap_longitude(grid[east].values), wrap_longitude(np.linspace(-180, 180, 2 * steps + 1))
+    )
     return np.nan_to_num(grid.transpose(north, east).values[np.ix_(rows, columns)]).round().astype(np.int16)
 
 

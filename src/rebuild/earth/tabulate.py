@@ -15,7 +15,13 @@ from rebuild.earth.rays import Rays, branch_of, crust_depths_km, earliest, horiz
 # Nodes stand this far from the surface and on each side of a discontinuity: TauP fails much closer.
 _CLEARANCE_KM = 0.002
 _REGULAR_DEPTHS_KM = np.concatenate(
-    [[1, 2, 3.5], np.arange(5, 40, 2.5), [40, 45], np.arange(50, 120, 10), np.arange(120, MAX_DEPTH_KM + 1, 20)]
+    [
+        [1, 2, 3.5],
+        np.arange(5, 40, 2.5),
+        [40, 45],
+        np.arange(50, 120, 10),
+        np.arange(120, MAX_DEPTH_KM + 1, 20),
+    ]
 )
 
 
@@ -75,7 +81,9 @@ def _curve(model: Any, phase: Phase, sweeps: dict[str, Rays]) -> Reals:
     km_per_degree = np.radians(model.radius_of_planet - model.source_depth)
     table = np.zeros((len(DISTANCES_DEG), len(QUANTITIES)))
     table[:, TIME], table[:, SLOWNESS] = curve.time_s, slowness
-    table[:, DEPTH_SLOPE] = np.where(upwards, 1, -1) * np.sqrt(np.maximum(flat**2 - slowness**2, 0)) / km_per_degree
+    table[:, DEPTH_SLOPE] = (
+        np.where(upwards, 1, -1) * np.sqrt(np.maximum(flat**2 - slowness**2, 0)) / km_per_degree
+    )
     if phase.is_depth_phase:
         leg = sweeps[first_leg]
         table[:, BOUNCE] = np.interp(slowness, leg.slowness_s_per_deg[::-1], leg.distance_deg[::-1])

@@ -57,5 +57,9 @@ def load_travel_times(name: str, announce: Callable[[str], None] = lambda messag
 
     folder = cached(store.with_suffix(".mapped"), unpack)
     attributes = json.loads((folder / "attributes.json").read_text())
-    curves, depths_km, ellipticity_s = (np.asarray(np.load(folder / f"{a}.npy", mmap_mode="r")) for a in _ARRAYS)
-    return TravelTimes(curves, depths_km, ellipticity_s, *(attributes[key] for key in TravelTimes._fields[3:]))
+    curves, depths_km, ellipticity_s = (
+        np.asarray(np.load(folder / f"{a}.npy", mmap_mode="r")) for a in _ARRAYS
+    )
+    return TravelTimes(
+        curves, depths_km, ellipticity_s, *(attributes[key] for key in TravelTimes._fields[3:])
+    )

@@ -1,0 +1,158 @@
+"""One event from seed to solution, in the paper's order; and the entry point that does a chunk of them."""
+
+import math
+
+import numpy as np
+
+from rebuild.compiled import Array, entry_point, inner_kernel, kernel
+from rebuild.locator.depth import default_depth, depth_is_resolved
+from rebuild.locator.directions import choose_directions
+from rebuild.locator.equations import DEPTH, EAST, NORTH, PARAMETERS, RESIDUAL, TIME
+from rebuild.locator.geometry import Source, at_depth
+from rebuild.locator.identification import choose_defining, identify
+from rebuild.locator.inversion import Fit, invert, model_covariance
+from rebuild.locator.journal import (
+    DEPTH_FIXED,
+    DEPTH_OUT_OF_RANGE,
+    DEPTH_UNCERTAIN,
+    FREE_DEPTH_FAILED,
+    SEED,
+    note,
+)
+from rebuild.locator.quality import describe_networks
+from rebuild.locator.records import (
+    BY_USER,
+    DEFINING,
+    FREE,
+    LOCATED,
+    SURFACE_EVENT,
+    UNCONSTRAINED,
+    Event,
+    Method,
+    Options,
+    Solution,
+)
+from rebuild.locator.search import search
+from rebuild.locator.stack import depth_phase_stack
+
+
+@entry_point
+def locate_events(
+    method: Method, events: Array, picks: Array, solutions: Array, networks: Array, journal: Array
+) -> None:
+    """Locate each event whose solution does not already say why it cannot be."""
+    for i in range(len(events)):
+        if solutions[i].status == LOCATED:
+            own_picks = picks[events[i].first_pick : events[i].stop_pick]
+            locate_event(method, events[i], own_picks, solutions[i], journal)
+            if solutions[i].status == LOCATED:
+                describe_networks(own_picks, networks[i])
+
+
+@kernel
+def locate_event(method: Method, event: Event, picks: Array, solution: Solution, journal: Array) -> None:
+    options = method.options[0]
+    free = np.full(PARAMETERS, not event.fix_epicentre)
+    free[TIME], free[DEPTH] = not event.fix_time, False
+    source = _start(method, event, picks, journal)
+    if free.any():
+        source = _approach(method, source, picks, free, journal)
+    if event.fix_depth or event.at_surface:
+        solution.depth_type = BY_USER if event.fix_depth else SURFACE_EVENT
+    else:
+        if depth_is_resolved(method.earth.phases, options, source, picks, journal):
+            free[DEPTH] = True
+            fit = _solve(method, source, picks, free, journal)
+            if _free_depth_stands(method, fit, free, journal):
+                solution.depth_type = FREE
+                _report(method, fit, picks, free, solution, journal)
+                return
+            free[DEPTH] = False
+        depth_km = default_depth(method.default_depths, options, source, event.reported_depth_km, solution)
+        source = at_depth(source, depth_km)
+    note(journal, DEPTH_FIXED, source, float(solution.depth_type), 0.0, 0.0)
+    _report(method, _solve(method, source, picks, free, journal), picks, free, solution, journal)
+
+
+@kernel
+def _start(method: Method, event: Event, picks: Array, journal: Array) -> Source:
+    """From the seed, by the depth-phase stack and the search, to where the inversion starts.
+
+    Nothing here uses the default-depth grid, so a new grid can change only the events that end up on it.
+    """
+    options, phases = method.options[0], method.earth.phases
+    source = Source(0.0, event.x, event.y, event.z, event.depth_km)
+    note(journal, SEED, source, 0.0, 0.0, 0.0)
+    identify(method, source, picks)
+    vary_depth = False
+    if not (event.fix_depth or event.at_surface):
+        choose_defining(phases, options, picks, math.inf)
+        stack_km, _ = depth_phase_stack(method, source, picks, True, journal)
+        if math.isnan(stack_km):
+            vary_depth = depth_is_resolved(phases, options, source, picks, journal[:0])
+        else:
+            source = at_depth(source, min(stack_km, options.max_depth_km))
+    if options.search and not event.fix_epicentre:
+        source = search(method, event, source, picks, vary_depth, journal)
+    return source
+
+
+@kernel
+def _approach(method: Method, source: Source, picks: Array, free: Array, journal: Array) -> Source:
+    """A cheap fit with independent errors, after which names and outliers can be judged."""
+    fit = invert(method, source, picks, free, False, journal)
+    return fit.source if fit.status == LOCATED else source
+
+
+@kernel
+def _solve(method: Method, source: Source, picks: Array, free: Array, journal: Array) -> Fit:
+    if free.any():
+        source = _approach(method, source, picks, free, journal)
+    return invert(method, source, picks, free, True, journal)
+
+
+@kernel
+def _free_depth_stands(method: Method, fit: Fit, free: Array, journal: Array) -> bool:
+    options, depth_km = method.options[0], fit.source.depth_km
+    if fit.status != LOCATED:
+        note(journal, FREE_DEPTH_FAILED, fit.source, float(fit.status), 0.0, 0.0)
+        return False
+    if not 1e-9 < depth_km < options.max_depth_km - 1e-9:
+        note(journal, DEPTH_OUT_OF_RANGE, fit.source, 0.0, 0.0, 0.0)
+        return False
+    error_km = options.interval_scale * math.sqrt(model_covariance(fit.normal, free)[DEPTH, DEPTH])
+    limit_km = options.max_crustal_error_km if depth_km <= method.earth.moho_km else options.max_deep_error_km
+    if not error_km <= limit_km:
+        note(journal, DEPTH_UNCERTAIN, fit.source, error_km, limit_km, 0.0)
+        return False
+    return True
+
+
+@kernel
+def _report(method: Method, fit: Fit, picks: Array, free: Array, solution: Solution, journal: Array) -> None:
+    options, source = method.options[0], fit.source
+    solution.status = fit.status if free.any() else LOCATED  # a fixed hypocentre needs no defining picks
+    if solution.status != LOCATED:
+        return
+    solution.time_s, solution.x, solution.y, solution.z, solution.depth_km = source
+    solution.misfit, solution.independent = fit.normal[RESIDUAL, RESIDUAL], fit.independent
+    _report_covariance(model_covariance(fit.normal, free), options, solution)
+    choose_directions(method.earth.phases, options, source, picks)
+    squares_s2 = 0.0
+    for i in range(len(picks)):
+        if picks[i].use == DEFINING:
+            solution.ndef += 1
+            squares_s2 += picks[i].residual_s ** 2
+    solution.rms_s = math.sqrt(squares_s2 / solution.ndef) if solution.ndef else math.nan
+    stacked = depth_phase_stack(method, source, picks, False, journal)
+    solution.depth_phase_km, solution.depth_phase_error_km = stacked
+
+
+@inner_kernel
+def _report_covariance(covariance: Array, options: Options, solution: Solution) -> None:
+    solution.time_variance, solution.depth_variance = covariance[TIME, TIME], covariance[DEPTH, DEPTH]
+    solution.east_variance, solution.north_variance = covariance[EAST, EAST], covariance[NORTH, NORTH]
+    solution.east_north_covariance = covariance[EAST, NORTH]
+    widest_km2 = solution.east_variance + solution.north_variance
+    if not options.ellipse_scale**2 * widest_km2 <= options.max_semi_axis_km**2:
+        solution.status = UNCONSTRAINED

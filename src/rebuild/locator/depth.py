@@ -1,0 +1,95 @@
+"""Depth resolution, and the depth to use without it (ISC Summary 3.4.3)."""
+
+import math
+
+from rebuild.compiled import Array, inner_kernel
+from rebuild.locator.geometry import Source, geographic
+from rebuild.locator.journal import CORE_REFLECTION_TEST, DEPTH_PHASE_TEST, LOCAL_TEST, SP_TEST, note
+from rebuild.locator.records import (
+    DEFINING,
+    DUPLICATE,
+    FROM_GRID,
+    NOMINAL,
+    REPORTED,
+    DefaultDepths,
+    Options,
+    Solution,
+)
+
+
+@inner_kernel
+def depth_is_resolved(phases: Array, options: Options, source: Source, picks: Array, journal: Array) -> bool:
+    """Whether the defining picks pass any of the four tests."""
+    local_stations, sp_pairs = _count_near_sites(phases, options, picks)
+    depth_phases, depth_agencies = _count_reflections(phases, picks, True)
+    core_reflections, core_agencies = _count_reflections(phases, picks, False)
+    by_local = local_stations >= options.min_local_stations
+    by_depth_phases = depth_phases >= options.min_depth_phases and not depth_agencies < options.min_agencies
+    by_core = core_reflections >= options.min_core_reflections and not core_agencies < options.min_agencies
+    by_sp = sp_pairs >= options.min_sp_pairs
+    note(journal, LOCAL_TEST, source, float(local_stations), math.nan, 1.0 * by_local)
+    note(journal, DEPTH_PHASE_TEST, source, float(depth_phases), depth_agencies, 1.0 * by_depth_phases)
+    note(journal, CORE_REFLECTION_TEST, source, float(core_reflections), core_agencies, 1.0 * by_core)
+    note(journal, SP_TEST, source, float(sp_pairs), math.nan, 1.0 * by_sp)
+    return bool(by_local or by_depth_phases or by_core or by_sp)
+
+
+@inner_kernel
+def _count_near_sites(phases: Array, options: Options, picks: Array) -> tuple[int, int]:
+    """The local sites with a defining phase, and the near sites with both a defining P and a defining S."""
+    local_stations, sp_pairs = 0, 0
+    site, has_p, has_s = -1, False, False
+    for i in range(len(picks)):
+        pick = picks[i]
+        if pick.use != DEFINING:
+            continue
+        if pick.site != site:
+            site, has_p, has_s = pick.site, False, False
+            local_stations += int(pick.distance_deg <= options.local_distance_deg)
+        if pick.distance_deg <= options.sp_distance_deg and not (has_p and has_s):
+            has_p = has_p or phases[pick.phase].is_first_p
+            has_s = has_s or phases[pick.phase].is_first_s
+            sp_pairs += int(has_p and has_s)
+    return local_stations, sp_pairs
+
+
+@inner_kernel
+def _count_reflections(phases: Array, picks: Array, at_surface: bool) -> tuple[int, float]:
+    """Defining depth phases, or core reflections, and their agencies (NaN if a reporter is unknown)."""
+    count, agencies, previous = 0, 0.0, -1
+    while True:  # through the reporters in rising order, which needs no set
+        lowest, count = -1, 0
+        for i in range(len(picks)):
+            pick = picks[i]
+            if pick.use != DEFINING and pick.use != DUPLICATE:
+                continue
+            kind = phases[pick.phase]
+            if kind.is_depth_phase if at_surface else kind.is_core_reflection:
+                count += int(pick.use == DEFINING)
+                if pick.reporter > previous and (lowest < 0 or pick.reporter < lowest):
+                    lowest = pick.reporter
+        if lowest <= 0:
+            return count, math.nan if lowest == 0 else agencies
+        agencies, previous = agencies + 1, lowest
+
+
+@inner_kernel
+def default_depth(
+    defaults: DefaultDepths, options: Options, source: Source, reported_km: float, solution: Solution
+) -> float:
+    """The grid's depth, else a deep reported one, else the region's. The solution notes which, and where."""
+    latitude, longitude = geographic(source.x, source.y, source.z)
+    # Rounded as the catalogue keeps them, so that a later pass finds the same node.
+    latitude, longitude = math.floor(latitude * 1e4 + 0.5) / 1e4, math.floor(longitude * 1e4 + 0.5) / 1e4
+    solution.grid_latitude, solution.grid_longitude = latitude, longitude
+    columns = defaults.grid_km.shape[1]
+    row, column = int((latitude + 90) * (columns / 360) + 0.5), int((longitude + 180) * (columns / 360) + 0.5)
+    depth_km = float(defaults.grid_km[row, column % columns])
+    if not math.isnan(depth_km):
+        solution.depth_type = FROM_GRID
+        return depth_km
+    if reported_km > options.deep_reported_km:
+        solution.depth_type = REPORTED
+        return reported_km
+    solution.depth_type = NOMINAL
+    return float(defaults.nominal_km[min(int(latitude + 90), 179), int(longitude + 180) % 360])

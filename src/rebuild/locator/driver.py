@@ -1,0 +1,106 @@
+"""A bulletin in, arrays out: packs a chunk of events for the compiled locator and runs it."""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from rebuild.compiled import Array
+from rebuild.config.method import LocatorSettings
+from rebuild.earth.geodesy import unit_vectors
+from rebuild.groups import group_best
+from rebuild.locator.core import locate_events
+from rebuild.locator.journal import ENTRY
+from rebuild.locator.quality import NETWORK_PREFIXES
+from rebuild.locator.readings import Readings, sort_into_readings
+from rebuild.locator.records import (
+    EVENT,
+    NETWORK,
+    NO_PICKS,
+    NO_STATIONS,
+    NO_SUCH_ORIGIN,
+    PICK,
+    SOLUTION,
+    Method,
+)
+from rebuild.locator.seeds import Seeds, seeds_for
+from rebuild.locator.stations import Places
+from rebuild.tables import Bulletin, Indices, reals
+
+JOURNAL_ENTRIES = 2000
+
+
+class Outcome(NamedTuple):
+    """All that the locator found for a chunk of events."""
+
+    seeds: Seeds
+    solutions: Array
+    networks: Array
+    event: Indices
+    """By phase line, as are the next two."""
+    places: Places
+    readings: Readings
+    picks: Array
+    line: Indices
+    """By pick: the phase line that it came from."""
+    journal: Array
+
+
+def locate(
+    bulletin: Bulletin, places: Places, method: Method, settings: LocatorSettings, keep_journal: bool = False
+) -> Outcome:
+    event = bulletin.event_of(bulletin.arrivals)
+    readings = sort_into_readings(bulletin.arrivals, event, places)
+    line = np.flatnonzero((readings.report >= 0) & ~np.isnan(places.latitude))
+    line = line[np.lexsort((readings.time_s[line], readings.reading[line]))]
+    earliest = group_best(event[line], -readings.time_s[line], len(bulletin))
+    first_station = np.array([np.append(values[line], 0.0)[earliest] for values in places[:2]])
+    seeds = seeds_for(bulletin, first_station, settings)
+    picks = _picks(bulletin, places, readings, line)
+    picks["time_s"] -= seeds.time_s[event[line]]
+    events = _events(bulletin, seeds, np.searchsorted(event[line], np.arange(len(bulletin) + 1)), settings)
+
+    solutions = np.zeros(len(events), SOLUTION)
+    for field in ("rms_s", "depth_phase_km", "depth_phase_error_km", "grid_latitude", "grid_longitude"):
+        solutions[field] = np.nan
+    if settings.fix_hypocentre:
+        solutions["status"][~seeds.from_agency] = NO_SUCH_ORIGIN
+    else:
+        has_arrivals = np.bincount(event[readings.report >= 0], minlength=len(events)) > 0
+        empty = events["first_pick"] == events["stop_pick"]
+        solutions["status"][empty] = np.where(has_arrivals[empty], NO_STATIONS, NO_PICKS)
+    networks = np.full((len(events), len(NETWORK_PREFIXES)), np.nan, NETWORK)
+    journal = np.zeros(JOURNAL_ENTRIES if keep_journal else 0, ENTRY)
+    locate_events(method, events, picks, solutions, networks, journal)
+    return Outcome(
+        seeds, solutions, networks, event, places, readings, picks, line, journal[journal["step"] > 0]
+    )
+
+
+def _picks(bulletin: Bulletin, places: Places, readings: Readings, line: Indices) -> Array:
+    arrivals = bulletin.arrivals
+    picks = np.zeros(len(line), PICK)
+    picks["x"], picks["y"], picks["z"] = unit_vectors(places.latitude[line], places.longitude[line]).T
+    burial_m = np.nan_to_num(reals(arrivals["station_burial_m"]))
+    picks["elevation_km"] = (places.elevation_m - burial_m)[line] / 1000
+    for field in ("back_azimuth_deg", "slowness_s_per_deg"):
+        picks[field] = reals(arrivals[field])[line]
+    for field in ("time_s", "site", "reading", "reporter"):
+        picks[field] = getattr(readings, field)[line]
+    picks["reported"] = readings.report[line]
+    return picks
+
+
+def _events(bulletin: Bulletin, seeds: Seeds, offsets: Indices, settings: LocatorSettings) -> Array:
+    events = np.zeros(len(bulletin), EVENT)
+    events["first_pick"], events["stop_pick"] = offsets[:-1], offsets[1:]
+    # From the id alone, so that a result does not depend on the chunk, the order or the cores.
+    ids = bulletin.events["event_id"].to_pylist()
+    events["random_state"] = [zlib.crc32(event_id.encode()) % (2**31 - 2) + 1 for event_id in ids]
+    events["x"], events["y"], events["z"] = unit_vectors(seeds.latitude, seeds.longitude).T
+    for field in ("fix_epicentre", "fix_depth", "fix_time"):
+        events[field] = getattr(settings, field) or bool(settings.fix_hypocentre)
+    events["at_surface"] = seeds.at_surface & ~events["fix_depth"]
+    events["depth_km"] = np.where(events["at_surface"], 0.0, seeds.depth_km)
+    events["reported_depth_km"] = seeds.reported_depth_km
+    return events

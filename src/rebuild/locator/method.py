@@ -1,0 +1,70 @@
+"""From the settings and the Earth's tables to the `Method` that the compiled code takes."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from rebuild.compiled import Array
+from rebuild.config.method import LocatorSettings
+from rebuild.earth.layout import DISTANCES_DEG, TIME
+from rebuild.earth.phases import PHASE_NAMES, PHASES
+from rebuild.earth.regions import nominal_depth_km, region_map
+from rebuild.earth.travel_times import TravelTimes
+from rebuild.errors import InputError
+from rebuild.locator.names import FIRST_P_NAMES, FIRST_S_NAMES, naming
+from rebuild.locator.priors import prior_errors
+from rebuild.locator.records import OPTIONS, PHASE, DefaultDepths, Earth, Method
+
+
+def make_method(settings: LocatorSettings, tables: TravelTimes, relief_m: Array, grid_km: Array) -> Method:
+    for name in (*settings.phases.prior_errors_s, *settings.phases.never_defining):
+        if name not in PHASE_NAMES:
+            raise InputError(f"locator.phases: {name!r} is not one of {', '.join(PHASE_NAMES)}")
+    earth = Earth(
+        tables.curves,
+        tables.depths_km,
+        tables.ellipticity_s,
+        _phases(settings, tables),
+        relief_m,
+        tables.conrad_km,
+        tables.moho_km,
+        tables.surface_p_km_s,
+        tables.surface_s_km_s,
+        settings.phases.min_water_km,
+    )
+    default_depths = DefaultDepths(np.array(grid_km, np.float64), nominal_depth_km(region_map()))
+    return Method(earth, naming(), prior_errors(settings), default_depths, _options(settings))
+
+
+def _phases(settings: LocatorSettings, tables: TravelTimes) -> Array:
+    records = np.zeros(len(PHASES), PHASE)
+    for record, phase, curve in zip(records, PHASES, tables.curves, strict=False):
+        reached_deg = DISTANCES_DEG[~np.isnan(curve[..., TIME]).all(axis=0)]
+        record.min_distance_deg, record.max_distance_deg = (
+            reached_deg.min(initial=180),
+            reached_deg.max(initial=0),
+        )
+        record.arrives_as_s, record.leaves_as_s = phase.last_leg == "S", phase.name[0] in "sS"
+        record.is_depth_phase, record.through_water = phase.is_depth_phase, phase.name == "pwP"
+        record.is_first_p, record.is_first_s = phase.name in FIRST_P_NAMES, phase.name in FIRST_S_NAMES
+        record.is_core_reflection = phase.name in ("PcP", "ScS")
+        record.may_define = phase.name not in settings.phases.never_defining
+    return records
+
+
+def _options(settings: LocatorSettings) -> Array:
+    """Each field has the name of its setting, but for the few derived here."""
+    confidence = settings.inversion.confidence
+    values = {
+        **{f"search_{key}": value for key, value in settings.search},
+        **dict(settings.phases),
+        **dict(settings.depth),
+        **dict(settings.inversion),
+        "search": settings.search.enabled,
+        "interval_scale": NormalDist().inv_cdf((1 + confidence) / 2),
+        "ellipse_scale": math.sqrt(-2 * math.log(1 - confidence)),
+    }
+    if settings.depth.off_grid == "reported":
+        values["deep_reported_km"] = -1.0
+    return np.array([tuple(values[name] for name in OPTIONS.names or ())], OPTIONS)

@@ -1,0 +1,163 @@
+"""Predicted travel times: the tables, and the corrections for ellipticity, elevation and bounce point."""
+
+import math
+from typing import NamedTuple
+
+from rebuild.compiled import Array, inner_kernel
+from rebuild.earth.geodesy import EARTH_RADIUS_KM, KM_PER_DEGREE
+from rebuild.earth.layout import BOUNCE, DEPTH_SLOPE, DISTANCE_STEPS, SLOWNESS, TIME
+from rebuild.locator.geometry import Source, geographic, measure_from, offset
+from rebuild.locator.records import NO_PHASE, Earth, Pick
+
+WATER_KM_S = 1.5
+ELLIPTICITY_DEPTH_KM = 700.0
+
+
+class Cell(NamedTuple):
+    """A place between two nodes of a table's axis."""
+
+    node: int
+    weight: float
+    """The share of the next node."""
+
+
+class Prediction(NamedTuple):
+    time_s: float
+    """NaN where the phase does not exist."""
+    dt_ddist_s_per_deg: float
+    dt_ddepth_s_per_km: float
+
+
+@inner_kernel
+def depth_cell(depths_km: Array, depth_km: float) -> Cell:
+    low, high = 0, len(depths_km) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if depths_km[middle] <= depth_km else (low, middle)
+    if depths_km[high] - depths_km[low] < 0.01:  # on a discontinuity, the source belongs to the layer below
+        return Cell(high, 0.0)
+    return Cell(low, (depth_km - depths_km[low]) / (depths_km[high] - depths_km[low]))
+
+
+@inner_kernel
+def distance_cell(distance_deg: float) -> Cell:
+    squared_steps = distance_deg * (DISTANCE_STEPS**2 / 180)
+    node = min(int(math.sqrt(squared_steps)), DISTANCE_STEPS - 1)
+    return Cell(node, (squared_steps - node * node) / (2 * node + 1))
+
+
+@inner_kernel
+def even_cell(fraction: float, nodes: int) -> Cell:
+    """The cell at this fraction of an axis of evenly spaced nodes."""
+    node = min(int(fraction * (nodes - 1)), nodes - 2)
+    return Cell(node, fraction * (nodes - 1) - node)
+
+
+@inner_kernel
+def interpolate(table: Array, phase: int, row: Cell, column: Cell, quantity: int) -> float:
+    i, j = row.node, column.node
+    above = float(table[phase, i, j, quantity])
+    above += column.weight * (float(table[phase, i, j + 1, quantity]) - above)
+    below = float(table[phase, i + 1, j, quantity])
+    below += column.weight * (float(table[phase, i + 1, j + 1, quantity]) - below)
+    return above + row.weight * (below - above)
+
+
+@inner_kernel
+def vertical_slowness_s_km(speed_km_s: float, slowness_s_per_deg: float) -> float:
+    return math.sqrt(max(1 / speed_km_s**2 - (slowness_s_per_deg / KM_PER_DEGREE) ** 2, 0.0))
+
+
+@inner_kernel
+def ellipticity_s(coefficients_s: Array, phase: int, source: Source, pick: Pick) -> float:
+    """Σ σₘ P₂ᵐ(cos θ) cos mζ, with θ the source's colatitude and ζ the azimuth (Kennett & Gudmundsson 1996)."""
+    row = even_cell(source.depth_km / ELLIPTICITY_DEPTH_KM, coefficients_s.shape[1])
+    column = even_cell(pick.distance_deg / 180, coefficients_s.shape[2])
+    cosine, sine_squared = source.z, max(1 - source.z**2, 0.0)
+    zonal = 1.5 * cosine**2 - 0.5
+    tesseral = math.sqrt(3 * sine_squared) * cosine * pick.north
+    sectoral = math.sqrt(3) / 2 * sine_squared * (pick.north**2 - pick.east**2)
+    return float(
+        zonal * interpolate(coefficients_s, phase, row, column, 0)
+        + tesseral * interpolate(coefficients_s, phase, row, column, 1)
+        + sectoral * interpolate(coefficients_s, phase, row, column, 2)
+    )
+
+
+@inner_kernel
+def relief_km(relief_m: Array, x: float, y: float, z: float) -> float:
+    latitude, longitude = geographic(x, y, z)
+    i, u = even_cell((latitude + 90) / 180, relief_m.shape[0])
+    j, v = even_cell((longitude + 180) / 360, relief_m.shape[1])
+    south = (1 - v) * relief_m[i, j] + v * relief_m[i, j + 1]
+    north = (1 - v) * relief_m[i + 1, j] + v * relief_m[i + 1, j + 1]
+    return float((1 - u) * south + u * north) / 1000
+
+
+@inner_kernel
+def bounce_s(
+    earth: Earth, phase: int, source: Source, pick: Pick, bounce_deg: float, slowness: float
+) -> float:
+    """The delay of a depth phase by the relief where it bounces (Engdahl et al. 1998); NaN for a dry pwP."""
+    kind = earth.phases[phase]
+    reach_km = EARTH_RADIUS_KM * math.tan(math.radians(bounce_deg))
+    x, y, z = offset(source, reach_km * pick.east, reach_km * pick.north)
+    height_km = relief_km(earth.relief_m, x, y, z)
+    as_p = vertical_slowness_s_km(earth.surface_p_km_s, slowness)
+    as_s = vertical_slowness_s_km(earth.surface_s_km_s, slowness)
+    delay_s = height_km * ((as_s if kind.leaves_as_s else as_p) + (as_s if kind.arrives_as_s else as_p))
+    if not kind.through_water:
+        return delay_s
+    if -height_km <= earth.min_water_km:
+        return math.nan
+    return delay_s - 2 * height_km * vertical_slowness_s_km(WATER_KM_S, slowness)
+
+
+@inner_kernel
+def predict(earth: Earth, phase: int, source: Source, row: Cell, pick: Pick) -> Prediction:
+    """A phase's corrected travel time to a pick's station. `row` is the source's depth cell."""
+    column = distance_cell(pick.distance_deg)
+    time_s = interpolate(earth.curves, phase, row, column, TIME)
+    if math.isnan(time_s):
+        return Prediction(time_s, 0.0, 0.0)
+    kind = earth.phases[phase]
+    slowness = interpolate(earth.curves, phase, row, column, SLOWNESS)
+    speed_km_s = earth.surface_s_km_s if kind.arrives_as_s else earth.surface_p_km_s
+    time_s += pick.elevation_km * vertical_slowness_s_km(speed_km_s, slowness)
+    time_s += ellipticity_s(earth.ellipticity_s, phase, source, pick)
+    if kind.is_depth_phase:
+        bounce_deg = interpolate(earth.curves, phase, row, column, BOUNCE)
+        time_s += bounce_s(earth, phase, source, pick, bounce_deg, slowness)
+    return Prediction(time_s, slowness, interpolate(earth.curves, phase, row, column, DEPTH_SLOPE))
+
+
+@inner_kernel
+def adopt(pick: Pick, prediction: Prediction, source: Source) -> None:
+    """Make this the pick's prediction."""
+    pick.travel_time_s, pick.dt_ddist_s_per_deg, pick.dt_ddepth_s_per_km = prediction
+    pick.predicted_at_deg, pick.predicted_at_km = pick.distance_deg, source.depth_km
+    pick.residual_s = pick.time_s - source.time_s - prediction.time_s
+    pick.beyond_branch = False
+
+
+@inner_kernel
+def update_residuals(earth: Earth, source: Source, picks: Array) -> None:
+    """Residuals about a new hypocentre, with the names unchanged.
+
+    A pick that has moved off the end of its branch follows the tangent, which keeps the misfit continuous
+    until it can be named again.
+    """
+    measure_from(source, picks)
+    row = depth_cell(earth.depths_km, source.depth_km)
+    for i in range(len(picks)):
+        pick = picks[i]
+        if pick.phase == NO_PHASE:
+            continue
+        prediction = predict(earth, pick.phase, source, row, pick)
+        if math.isnan(prediction.time_s):
+            further_s = pick.dt_ddist_s_per_deg * (pick.distance_deg - pick.predicted_at_deg)
+            deeper_s = pick.dt_ddepth_s_per_km * (source.depth_km - pick.predicted_at_km)
+            pick.residual_s = pick.time_s - source.time_s - pick.travel_time_s - further_s - deeper_s
+            pick.beyond_branch = True
+        else:
+            adopt(pick, prediction, source)

@@ -1,0 +1,222 @@
+"""The data that the compiled locator works on, and the codes in which it gives its reasons."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rebuild.compiled import Array, Record, record_type
+
+real, whole, flag = np.float64, np.int32, np.bool_
+
+NO_PHASE = -1
+
+# Why a pick does or does not define.
+DEFINING, UNIDENTIFIED, OUTLIER, DUPLICATE, NO_FIRST_P, NEVER_DEFINES = range(6)
+
+PICK = record_type(
+    # As reported. Times count from the event's reference time; an event's picks stand by site and reading.
+    time_s=real,
+    back_azimuth_deg=real,
+    slowness_s_per_deg=real,
+    x=real,  # x, y, z: the station's geocentric unit vector
+    y=real,
+    z=real,
+    elevation_km=real,
+    site=whole,
+    reading=whole,
+    reporter=whole,  # 0 if unknown
+    reported=whole,  # a row of `Naming.reports`
+    # About the current hypocentre.
+    distance_deg=real,
+    east=real,  # east, north: the unit direction from the epicentre to the station
+    north=real,
+    phase=whole,
+    use=whole,
+    residual_s=real,
+    error_s=real,
+    back_azimuth_residual_deg=real,
+    azimuth_defining=flag,
+    slowness_defining=flag,
+    # The last prediction of the phase, and where it was made. Past a branch's end its tangent serves.
+    beyond_branch=flag,
+    travel_time_s=real,
+    dt_ddist_s_per_deg=real,
+    dt_ddepth_s_per_km=real,
+    predicted_at_deg=real,
+    predicted_at_km=real,
+)
+
+PHASE = record_type(
+    min_distance_deg=real,
+    max_distance_deg=real,
+    arrives_as_s=flag,
+    leaves_as_s=flag,
+    is_depth_phase=flag,
+    through_water=flag,
+    is_first_p=flag,  # can be the first P of a reading
+    is_first_s=flag,
+    is_core_reflection=flag,
+    may_define=flag,
+)
+
+# What a reported name tells. Its candidates are `Naming.candidates[start:stop]`.
+REPORT = record_type(
+    is_s=flag,
+    may_be_first=flag,
+    phase=whole,  # the phase of exactly that name, if there is one
+    search_curve=whole,  # the curve that the search fits it with, if not the one that it is identified as
+    first_start=whole,
+    first_stop=whole,
+    later_start=whole,
+    later_stop=whole,
+)
+
+EVENT = record_type(
+    first_pick=np.int64,
+    stop_pick=np.int64,
+    random_state=np.int64,
+    x=real,  # the seed, at time 0
+    y=real,
+    z=real,
+    depth_km=real,
+    reported_depth_km=real,  # NaN if no agency gave one
+    at_surface=flag,
+    fix_epicentre=flag,
+    fix_depth=flag,
+    fix_time=flag,
+)
+
+STATUSES = (
+    "located",
+    "no usable picks",
+    "too few defining phases",
+    "no convergence",
+    "epicentre not constrained",
+    "no origin by the agency to fix to",
+    "no station coordinates",
+)
+LOCATED, NO_PICKS, TOO_FEW, NO_CONVERGENCE, UNCONSTRAINED, NO_SUCH_ORIGIN, NO_STATIONS = range(7)
+
+DEPTH_TYPES = ("free", "fixed by user", "surface event", "default grid", "reported", "nominal")
+FREE, BY_USER, SURFACE_EVENT, FROM_GRID, REPORTED, NOMINAL = range(6)
+
+NETWORK = record_type(
+    nsta=real, gap_deg=real, secondary_gap_deg=real, du=real, min_distance_deg=real, max_distance_deg=real
+)
+
+SOLUTION = record_type(
+    status=whole,
+    depth_type=whole,
+    time_s=real,
+    x=real,
+    y=real,
+    z=real,
+    depth_km=real,
+    # The model covariance (equation 8), in s and km.
+    time_variance=real,
+    east_variance=real,
+    north_variance=real,
+    east_north_covariance=real,
+    depth_variance=real,
+    misfit=real,  # the sum of the squared whitened residuals
+    independent=whole,  # the number of those
+    ndef=whole,
+    rms_s=real,
+    depth_phase_km=real,
+    depth_phase_error_km=real,
+    grid_latitude=real,  # where the default depth was looked up, if it was
+    grid_longitude=real,
+)
+
+
+class Earth(NamedTuple):
+    """See `rebuild.earth.travel_times.TravelTimes` for the tables."""
+
+    curves: Array
+    depths_km: Array
+    ellipticity_s: Array
+    phases: Array
+    relief_m: Array
+    conrad_km: float
+    moho_km: float
+    surface_p_km_s: float
+    surface_s_km_s: float
+    min_water_km: float
+
+
+class Naming(NamedTuple):
+    """Which phases each reported name may turn out to be."""
+
+    reports: Array
+    candidates: Array
+
+
+class Errors(NamedTuple):
+    """The prior error model."""
+
+    pick_s: Array
+    """By phase and whole degree."""
+    covariance_s2: Array
+    """Between two sites' model errors, by their separation in steps of `COVARIANCE_STEP_KM`."""
+
+
+COVARIANCE_STEP_KM = 2.0
+
+
+class DefaultDepths(NamedTuple):
+    grid_km: Array
+    """Nodes from 90°S to 90°N, and from 180°W eastwards; NaN where the grid has no depth."""
+    nominal_km: Array
+    """By square degree, from 90°S and 180°W."""
+
+
+class Method(NamedTuple):
+    """All that is the same for every event."""
+
+    earth: Earth
+    naming: Naming
+    errors: Errors
+    default_depths: DefaultDepths
+    options: Array
+    """One record: see `rebuild.locator.method`."""
+
+
+OPTIONS = record_type(
+    search=flag,
+    search_radius_deg=real,
+    search_time_s=real,
+    search_depth_km=real,
+    search_picks=whole,
+    search_initial_samples=whole,
+    search_iterations=whole,
+    search_samples=whole,
+    search_cells=whole,
+    max_residual_s=real,
+    outlier_sigmas=real,
+    duplicate_s=real,
+    azimuths_define=flag,
+    azimuth_error_deg=real,
+    slownesses_define=flag,
+    slowness_error_s_per_deg=real,
+    local_distance_deg=real,
+    min_local_stations=whole,
+    min_depth_phases=whole,
+    min_core_reflections=whole,
+    min_agencies=whole,
+    sp_distance_deg=real,
+    min_sp_pairs=whole,
+    min_stack_phases=whole,
+    max_depth_km=real,
+    max_crustal_error_km=real,
+    max_deep_error_km=real,
+    deep_reported_km=real,
+    min_defining=whole,
+    max_iterations=whole,
+    tolerance_km=real,
+    dense_stations=whole,
+    max_semi_axis_km=real,
+    interval_scale=real,  # from a standard error to a confidence interval
+    ellipse_scale=real,
+)
+
+Pick = Options = Event = Solution = Record

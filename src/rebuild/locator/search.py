@@ -1,0 +1,216 @@
+"""The neighbourhood algorithm (Sambridge 1999), which finds the basin where the inversion starts.
+
+It fits a few dozen well-spread first arrivals in the L1 norm, for which the best origin time is the median
+residual. So only the epicentre and the depth are sampled, each scaled to run from -1 to 1.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rebuild.compiled import Array, inner_kernel, kernel
+from rebuild.earth.geodesy import KM_PER_DEGREE
+from rebuild.earth.layout import TIME
+from rebuild.earth.phases import FIRST_P, FIRST_S
+from rebuild.locator.geometry import Source, arc_deg, offset
+from rebuild.locator.journal import SEARCH, note
+from rebuild.locator.ordering import select, well_spread
+from rebuild.locator.prediction import depth_cell, distance_cell, interpolate
+from rebuild.locator.records import NO_PHASE, Earth, Event, Method
+
+# No pick costs more than this, and one that a trial cannot predict costs this much. So a blunder does not
+# steer the search, and a trial gains nothing by explaining few picks.
+WORST_RESIDUAL_S = 20.0
+MANTLE_RAYS_END_DEG = 80.0  # beyond it a pick's first name may be a core phase
+# A best trial this far out suggests that the basin lies outside the region, which is then moved once.
+RIM = 0.85
+
+X, Y, Z, OBSERVED, WEIGHT, DISTANCE, RESIDUAL, SCRATCH = range(8)
+
+
+class Region(NamedTuple):
+    """What the scaled coordinates mean."""
+
+    centre: Source
+    radius_km: float
+    top_km: float
+    bottom_km: float
+    time_s: float
+
+
+class Arrivals(NamedTuple):
+    """The picks that the search fits, laid out so that its loops vectorise."""
+
+    values: Array
+    """By quantity (`X` to `SCRATCH`) and pick."""
+    curve: Array
+    fallback: Array
+    """The curve to use where the first does not exist."""
+
+
+@kernel
+def search(
+    method: Method, event: Event, seed: Source, picks: Array, vary_depth: bool, journal: Array
+) -> Source:
+    """The best trial hypocentre about the seed, from which the picks were last identified."""
+    options = method.options[0]
+    arrivals = _first_arrivals(method, picks)
+    if len(arrivals.curve) < 4 + int(vary_depth):
+        return seed
+    reach_km = options.search_depth_km if vary_depth else 0.0
+    top_km = max(seed.depth_km - reach_km, 0.0)
+    bottom_km = max(min(seed.depth_km + reach_km, options.max_depth_km), seed.depth_km)
+    time_s = 0.0 if event.fix_time else options.search_time_s
+    random = np.full(1, event.random_state)
+    best = seed
+    for _ in range(2):
+        region = Region(best, options.search_radius_deg * KM_PER_DEGREE, top_km, bottom_km, time_s)
+        best, outwards = _explore(method, region, arrivals, random, journal)
+        if outwards < RIM and not abs(best.time_s - region.centre.time_s) > RIM * time_s:
+            break
+    return best
+
+
+@kernel
+def _first_arrivals(method: Method, picks: Array) -> Arrivals:
+    """One first P and one first S of each site, thinned to those far apart in distance and azimuth."""
+    phases, reports = method.earth.phases, method.naming.reports
+    usable, count = np.empty(len(picks), np.int64), 0
+    site, has_p, has_s = -1, False, False
+    for i in range(len(picks)):
+        pick, report = picks[i], reports[picks[i].reported]
+        if pick.site != site:
+            site, has_p, has_s = pick.site, False, False
+        if pick.phase == NO_PHASE or not report.may_be_first or (has_s if report.is_s else has_p):
+            continue
+        if phases[pick.phase].is_first_p or phases[pick.phase].is_first_s:
+            has_p, has_s = has_p or not report.is_s, has_s or report.is_s
+            usable[count], count = i, count + 1
+    # A map about the seed on which near stations, which say the most, have the most room.
+    places = np.empty((3, count))
+    for k in range(count):
+        pick = picks[usable[k]]
+        radius = math.sqrt(math.sqrt(pick.distance_deg))
+        places[0, k], places[1, k] = radius * pick.east, radius * pick.north
+        places[2, k] = 0.3 * phases[pick.phase].is_first_s
+    chosen = well_spread(places, method.options[0].search_picks)
+    size = len(chosen)
+    values, curve, fallback = (
+        np.empty((SCRATCH + 1, size)),
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+    )
+    for k in range(size):
+        pick = picks[usable[chosen[k]]]
+        report = reports[pick.reported]
+        values[X, k], values[Y, k], values[Z, k] = pick.x, pick.y, pick.z
+        values[OBSERVED, k], values[WEIGHT, k] = pick.time_s, 1 / pick.error_s
+        fallback[k] = FIRST_S if report.is_s else FIRST_P
+        curve[k] = pick.phase if pick.distance_deg > MANTLE_RAYS_END_DEG else fallback[k]
+        if report.search_curve != NO_PHASE:
+            curve[k] = report.search_curve
+    return Arrivals(values, curve, fallback)
+
+
+@kernel
+def _explore(
+    method: Method, region: Region, arrivals: Arrivals, random: Array, journal: Array
+) -> tuple[Source, float]:
+    """The best trial, and how far towards the rim it lies."""
+    options = method.options[0]
+    total = options.search_initial_samples + options.search_iterations * options.search_samples
+    axes = 3 if region.bottom_km > region.top_km else 2
+    trials, misfits, work = np.zeros((3, total)), np.empty(total), np.empty(total)
+    if axes == 3:  # the first trial is the seed itself
+        trials[2, 0] = 2 * (region.centre.depth_km - region.top_km) / (region.bottom_km - region.top_km) - 1
+    for i in range(1, options.search_initial_samples):
+        radius, angle = math.sqrt(_uniform(random)), 2 * math.pi * _uniform(random)
+        trials[0, i], trials[1, i] = radius * math.sin(angle), radius * math.cos(angle)
+        trials[2, i] = 2 * _uniform(random) - 1 if axes == 3 else 0.0
+    done, known = 0, options.search_initial_samples
+    cells = np.empty(min(options.search_cells, known), np.int64)
+    while True:
+        for i in range(done, known):
+            misfits[i] = _fit(method.earth, region, arrivals, trials, i)[0]
+        _find_best(misfits[:known], cells, work)
+        if known == total:
+            break
+        for i in range(options.search_samples):
+            _sample_cell(trials, known, cells[i % len(cells)], known + i, axes, random, work)
+        done, known = known, known + options.search_samples
+    misfit, best = _fit(method.earth, region, arrivals, trials, cells[0])
+    note(journal, SEARCH, best, float(len(arrivals.curve)), float(total), misfit / len(arrivals.curve))
+    return best, math.sqrt(trials[0, cells[0]] ** 2 + trials[1, cells[0]] ** 2)
+
+
+@inner_kernel
+def _uniform(random: Array) -> float:
+    """Lehmer's generator: the same numbers on every machine, compiled or not."""
+    random[0] = random[0] * 48271 % 2147483647
+    return float(random[0] / 2147483647)
+
+
+@inner_kernel
+def _find_best(misfits: Array, best: Array, work: Array) -> None:
+    for i in range(len(misfits)):
+        work[i] = misfits[i]
+    for k in range(len(best)):
+        lowest, lowest_misfit = 0, math.inf
+        for i in range(len(misfits)):
+            if work[i] < lowest_misfit:
+                lowest, lowest_misfit = i, work[i]
+        best[k], work[lowest] = lowest, math.inf
+
+
+@inner_kernel
+def _sample_cell(
+    trials: Array, known: int, cell: int, new: int, axes: int, random: Array, excess: Array
+) -> None:
+    """A random point in a trial's Voronoi cell, by one Gibbs step along each axis.
+
+    `excess[j]` is the point's squared distance from trial j, less that from the cell's own trial. It
+    changes linearly along an axis, and the cell ends where it first reaches zero.
+    """
+    for j in range(known):
+        excess[j] = 0.0
+    for axis in range(3):
+        along = trials[axis]
+        along[new] = along[cell]
+        for j in range(known):
+            excess[j] += (along[j] - along[cell]) ** 2
+    for axis in range(axes):
+        along = trials[axis]
+        own = along[cell]
+        edge = 1.0 if axis == 2 else math.sqrt(max(1 - trials[1 - axis, new] ** 2, 0.0))
+        back, forth = -edge - own, edge - own
+        for j in range(known):
+            reach = excess[j] / (2 * (along[j] - own) + 1e-300)
+            forth = reach if along[j] > own and reach < forth else forth
+            back = reach if along[j] < own and reach > back else back
+        step = back + _uniform(random) * (forth - back)
+        along[new] = own + step
+        for j in range(known):
+            excess[j] -= 2 * step * (along[j] - own)
+
+
+@inner_kernel
+def _fit(earth: Earth, region: Region, arrivals: Arrivals, trials: Array, trial: int) -> tuple[float, Source]:
+    """A trial's misfit, and its hypocentre with the origin time that gives it."""
+    x, y, z = offset(region.centre, trials[0, trial] * region.radius_km, trials[1, trial] * region.radius_km)
+    depth_km = region.top_km + (trials[2, trial] + 1) / 2 * (region.bottom_km - region.top_km)
+    row, values, count = depth_cell(earth.depths_km, depth_km), arrivals.values, len(arrivals.curve)
+    for k in range(count):
+        values[DISTANCE, k] = arc_deg(x * values[X, k] + y * values[Y, k] + z * values[Z, k])
+    for k in range(count):
+        column = distance_cell(values[DISTANCE, k])
+        time_s = interpolate(earth.curves, arrivals.curve[k], row, column, TIME)
+        if math.isnan(time_s):
+            time_s = interpolate(earth.curves, arrivals.fallback[k], row, column, TIME)
+        values[RESIDUAL, k] = values[SCRATCH, k] = 1e9 if math.isnan(time_s) else values[OBSERVED, k] - time_s
+    median_s = select(values[SCRATCH], count, count // 2)
+    origin_s = min(max(median_s, region.centre.time_s - region.time_s), region.centre.time_s + region.time_s)
+    misfit = 0.0
+    for k in range(count):
+        misfit += values[WEIGHT, k] * min(abs(values[RESIDUAL, k] - origin_s), WORST_RESIDUAL_S)
+    return misfit, Source(origin_s, x, y, z, depth_km)

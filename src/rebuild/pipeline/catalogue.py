@@ -1,0 +1,146 @@
+"""Between a bulletin and its catalogue: the rows that it reports, and a relocation written back into it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rebuild.earth.regions import geographic_region, region_names, seismic_region
+from rebuild.groups import group_best, text_codes
+from rebuild.tables import (
+    CATALOGUE,
+    LOCATED,
+    MAGNITUDES,
+    ORIGINS,
+    Bulletin,
+    Relocation,
+    make_table,
+    reals,
+    with_columns,
+)
+
+# The catalogue's magnitude columns: the type that we write, and the types that a reported one may have.
+_SCALES = {
+    "mb": ("mb", "MB"),
+    "ms": ("MS", "Ms", "Ms_20"),
+    "mw": ("Mw", "MW", "mw", "Mww", "Mwc", "Mwb", "Mwr"),
+}
+_OUR_SCALES = ("mb", "ms")
+_SHARED_WITH_ORIGINS = [name for name in CATALOGUE.names if name in ORIGINS.names]
+
+
+def reported_catalogue(bulletin: Bulletin) -> pa.Table:
+    """Each event's prime hypocentre, with the magnitudes that its author gave."""
+    primes = bulletin.primes()
+    fixed = pc.is_valid(primes["depth_flag"])
+    columns = {
+        **{name: primes[name] for name in _SHARED_WITH_ORIGINS},
+        **region_columns(reals(primes["latitude"]), reals(primes["longitude"])),
+        **_reported_magnitudes(bulletin, primes),
+        "status": pa.repeat(LOCATED, len(bulletin)),
+        "depth_type": pc.if_else(fixed, "fixed", pc.if_else(pc.is_valid(primes["depth_km"]), "free", None)),
+        "event_type": bulletin.event_types(),
+        "nass": np.diff(bulletin.offsets(bulletin.arrivals)),
+        "source_ids": bulletin.events["source_ids"],
+    }
+    return make_table(CATALOGUE, columns)
+
+
+def region_columns(latitude: np.ndarray, longitude: np.ndarray) -> dict[str, Any]:
+    nowhere = np.isnan(latitude + longitude)
+    region = geographic_region(np.nan_to_num(latitude), np.nan_to_num(longitude))
+    numbers = pa.array(region, mask=nowhere)
+    return {
+        "region": numbers,
+        "region_name": pa.array(region_names().tolist()).take(numbers),
+        "seismic_region": pa.array(seismic_region(region), mask=nowhere),
+    }
+
+
+def _reported_magnitudes(bulletin: Bulletin, primes: pa.Table) -> dict[str, Any]:
+    magnitudes, columns = bulletin.magnitudes, {}
+    event = bulletin.event_of(magnitudes)
+    kind, kinds = text_codes(magnitudes["magnitude_type"])
+    own = np.asarray(pc.fill_null(pc.equal(magnitudes["author"], primes["author"].take(event)), False))
+    for scale, types in _SCALES.items():
+        rows = np.flatnonzero(own & np.isin(kinds, types)[kind])
+        last = group_best(event[rows], rows, len(bulletin))
+        chosen = magnitudes.take(pa.array(np.append(rows, 0)[last], mask=last < 0))
+        found = {scale: "magnitude", f"{scale}_error": "error", f"{scale}_nsta": "nsta"}
+        columns |= {name: chosen[source] for name, source in found.items() if name in CATALOGUE.names}
+    return columns
+
+
+def where_located(located: np.ndarray, new: pa.Table, old: pa.Table | Mapping[str, Any]) -> dict[str, Any]:
+    """The new table's columns, but the old values in the rows that were not located."""
+    mask = pa.array(located)
+    return {name: pc.if_else(mask, new[name], old[name]) for name in new.column_names}
+
+
+def relocated_bulletin(bulletin: Bulletin, relocation: Relocation) -> Bulletin:
+    """The bulletin with the new origins as its primes, and the new magnitudes, names and residuals."""
+    located = relocation.catalogue.filter(pc.equal(relocation.catalogue["status"], LOCATED))
+    located = located.append_column("origin_id", located["event_id"])
+    was_located = pc.is_in(bulletin.origins["event_id"], located["event_id"].combine_chunks())
+    old_origins = with_columns(
+        bulletin.origins, {"prime": pc.and_not(bulletin.origins["prime"], was_located)}
+    )
+    arrivals = bulletin.arrivals
+    reported = pc.coalesce(arrivals["reported_phase"], arrivals["phase"], "")
+    refitted = pc.is_in(arrivals["event_id"], located["event_id"].combine_chunks())
+    fits = {name: relocation.fits[name] for name in relocation.fits.column_names}
+    return Bulletin(
+        bulletin.events,
+        _joined(bulletin, old_origins, _new_origins(located), located),
+        _joined(bulletin, bulletin.magnitudes, _new_magnitudes(located), located),
+        with_columns(
+            arrivals, fits | {"reported_phase": pc.if_else(refitted, reported, arrivals["reported_phase"])}
+        ),
+    )
+
+
+def _joined(bulletin: Bulletin, old: pa.Table, new: pa.Table, located: pa.Table) -> pa.Table:
+    """Both in the order of the events, less what an earlier relocation under the same author left."""
+    superseded = pc.and_(
+        pc.is_in(old["author"], pc.unique(located["author"])),
+        pc.is_in(old["event_id"], located["event_id"].combine_chunks()),
+    )
+    both = pa.concat_tables([old.filter(pc.invert(superseded)), new])
+    return both.take(np.argsort(bulletin.event_of(both), kind="stable"))
+
+
+def _new_origins(located: pa.Table) -> pa.Table:
+    count = located.num_rows
+    free = pc.equal(located["depth_type"], "free")
+    return make_table(
+        ORIGINS,
+        {
+            **{name: located[name] for name in (*_SHARED_WITH_ORIGINS, "origin_id")},
+            "prime": np.full(count, True),
+            "time_fixed": pc.is_null(located["time_error_s"]),
+            "epicentre_fixed": pc.is_null(located["smaj_km"]),
+            "depth_flag": pc.if_else(free, None, "f"),
+            "analysis_type": pa.repeat("a", count),
+            "location_method": pa.repeat("i", count),
+            "comments": pc.if_else(
+                free, None, pc.binary_join_element_wise("Depth:", located["depth_type"], " ")
+            ),
+        },
+    )
+
+
+def _new_magnitudes(located: pa.Table) -> pa.Table:
+    tables = []
+    for scale in _OUR_SCALES:
+        rows = located.filter(pc.is_valid(located[scale]))
+        columns = {
+            **{name: rows[name] for name in ("event_id", "origin_id", "author")},
+            "magnitude_type": pa.repeat(_SCALES[scale][0], rows.num_rows),
+            "magnitude": rows[scale],
+            "error": rows[f"{scale}_error"],
+            "nsta": rows[f"{scale}_nsta"],
+        }
+        tables.append(make_table(MAGNITUDES, columns))
+    return pa.concat_tables(tables)

@@ -1,0 +1,76 @@
+"""Relocating a chunk of events: stations, locator and magnitudes, put together."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numba
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rebuild.config import Settings
+from rebuild.earth.depth_grid import read_depth_grid
+from rebuild.earth.relief import load_relief
+from rebuild.earth.travel_times import load_travel_times
+from rebuild.errors import Problem
+from rebuild.locator import records
+from rebuild.locator.core import locate_events
+from rebuild.locator.driver import Outcome, locate
+from rebuild.locator.method import make_method
+from rebuild.locator.readings import reported_names
+from rebuild.locator.results import fit_columns, solution_columns
+from rebuild.locator.stations import StationList, place_stations
+from rebuild.pipeline.catalogue import region_columns, relocated_bulletin, reported_catalogue, where_located
+from rebuild.sources import source_digest
+from rebuild.storage import cache_dir, cached
+from rebuild.tables import CATALOGUE, FITS, Bulletin, Relocation, make_table, reals
+
+__all__ = ["Relocator", "prepare_caches", "relocated_bulletin", "reported_catalogue"]
+
+
+class Relocator:
+    """Holds the tables and the settings. An event's result does not depend on the others in its chunk."""
+
+    def __init__(self, settings: Settings, stations: pa.Table | None = None) -> None:
+        self.settings = settings
+        self._stations = StationList(stations)
+        self._relief_m = load_relief(settings.model.relief)
+        tables, grid_km = load_travel_times(settings.model.name), read_depth_grid(settings.locator.depth_grid)
+        self._method = make_method(settings.locator, tables, self._relief_m, grid_km)
+
+    def locate(self, bulletin: Bulletin, problems: list[Problem], keep_journal: bool = False) -> Outcome:
+        settings = self.settings.locator
+        places = place_stations(
+            bulletin, self._stations, self._relief_m, settings.station_tolerance_deg, problems
+        )
+        return locate(bulletin, places, self._method, settings, keep_journal)
+
+    def relocate(self, bulletin: Bulletin, problems: list[Problem]) -> Relocation:
+        """An event that cannot be located keeps all that was reported, with a status that says why."""
+        outcome = self.locate(bulletin, problems)
+        arrivals, reported = bulletin.arrivals, reported_catalogue(bulletin)
+        solved = solution_columns(outcome, self.settings.locator)
+        solved |= region_columns(solved["latitude"], solved["longitude"])
+        solved |= {name: reported[name] for name in ("event_id", "nass", "event_type", "source_ids")}
+        fits = fit_columns(outcome, reals(arrivals["back_azimuth_deg"]))
+        names = reported_names(arrivals)
+        fits["phase"] = pc.coalesce(fits["phase"], pc.if_else(pc.equal(names, ""), None, names))
+
+        located = outcome.solutions["status"] == records.LOCATED
+        catalogue = where_located(located, make_table(CATALOGUE, solved), reported)
+        # Failure at one default depth may be success at another, so these stand for every event.
+        catalogue |= {name: solved[name] for name in ("status", "grid_latitude", "grid_longitude")}
+        fits = where_located(located[outcome.event], make_table(FITS, fits), arrivals)
+        return Relocation(make_table(CATALOGUE, catalogue), make_table(FITS, fits))
+
+
+def prepare_caches(settings: Settings, announce: Callable[[str], None]) -> None:
+    """Build the tables and compile the locator, if that has not been done, before many workers need them."""
+    load_travel_times(settings.model.name, announce)
+
+    def compile_locator(marker: Path) -> None:
+        announce("Compiling the locator. This is done once and takes about a minute.")
+        Relocator(settings).relocate(Bulletin.concat([]), [])
+        marker.touch()
+
+    digest = source_digest(locate_events.__module__)
+    cached(cache_dir() / "compiled" / digest / f"ready-numba-{numba.__version__}", compile_locator)
