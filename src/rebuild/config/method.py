@@ -132,9 +132,9 @@ class InversionSettings(Section):
     """Iterations allowed for one set of defining picks."""
     tolerance_km: PositiveFloat = 0.02
     """A step shorter than this ends the iteration."""
-    sill_s2: Annotated[float, Field(ge=0.391)] = 0.6
+    sill_s2: Annotated[float, Field(ge=0.391)] = 1.2
     """The sill of the variogram. The 2011 paper states 1.2; 0.6 gives the ISC's published ellipses."""
-    correlation_range_km: PositiveFloat = 2500.0
+    correlation_range_km: PositiveFloat = 1500.0
     """The station separation at which errors become independent."""
     dense_stations: Annotated[int, Field(ge=200)] = 300
     """A phase read at more sites than this has its covariance factored by nearest neighbours."""

@@ -57,9 +57,10 @@ def model_covariance_s2(separation_km: Array, sill_s2: float, range_km: float) -
     """Equation 1 without its last term: the sill less the variogram.
 
     The paper cuts this off at 1000 km, which leaves a matrix that is not positive definite. Here the part
-    of the sill that the variogram does not use fades by the spherical model, which is a valid covariance.
+    of the sill that the variogram does not use fades by Wendland's function instead. That is a valid
+    covariance, and as flat near zero as the paper's.
     """
     reach = np.minimum(separation_km / range_km, 1)
     rest_s2 = sill_s2 - sum(variance for variance, _ in _VARIOGRAM_S2_KM)
     near_s2 = sum(variance * np.exp(-separation_km / length_km) for variance, length_km in _VARIOGRAM_S2_KM)
-    return np.asarray(near_s2 + rest_s2 * (1 - 1.5 * reach + 0.5 * reach**3))
+    return np.asarray(near_s2 + rest_s2 * (1 - reach) ** 4 * (1 + 4 * reach))

@@ -15,6 +15,7 @@ from rebuild.errors import Problem
 from rebuild.locator import records
 from rebuild.locator.core import locate_events
 from rebuild.locator.driver import Outcome, locate
+from rebuild.locator.explanation import explain
 from rebuild.locator.method import make_method
 from rebuild.locator.readings import reported_names
 from rebuild.locator.results import fit_columns, solution_columns
@@ -46,7 +47,14 @@ class Relocator:
 
     def relocate(self, bulletin: Bulletin, problems: list[Problem]) -> Relocation:
         """An event that cannot be located keeps all that was reported, with a status that says why."""
-        outcome = self.locate(bulletin, problems)
+        return self._tabulate(bulletin, self.locate(bulletin, problems))
+
+    def explain(self, event: Bulletin) -> str:
+        """Why the one event of this bulletin is put where it is."""
+        outcome = self.locate(event, [], keep_journal=True)
+        return explain(event, outcome, self._tabulate(event, outcome).catalogue.to_pylist()[0], self.settings.locator)
+
+    def _tabulate(self, bulletin: Bulletin, outcome: Outcome) -> Relocation:
         arrivals, reported = bulletin.arrivals, reported_catalogue(bulletin)
         solved = solution_columns(outcome, self.settings.locator)
         solved |= region_columns(solved["latitude"], solved["longitude"])

@@ -1,0 +1,135 @@
+"""Why an event is where it is, in words, from the locator's journal."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rebuild.compiled import Record
+from rebuild.config.method import LocatorSettings
+from rebuild.earth.geodesy import positions
+from rebuild.earth.phases import PHASE_NAMES
+from rebuild.locator import journal, records
+from rebuild.locator.driver import Outcome
+from rebuild.locator.readings import reported_names
+from rebuild.tables import Bulletin
+
+_WHY_FIXED = {
+    records.BY_USER: "as the settings ask",
+    records.SURFACE_EVENT: "because the event's type is one that happens at the surface",
+    records.FROM_GRID: "from the default-depth grid",
+    records.REPORTED: "to the median reported depth, since the default-depth grid has none here",
+    records.NOMINAL: "to the region's nominal depth, since the default-depth grid has none here",
+}
+
+
+def explain(bulletin: Bulletin, outcome: Outcome, row: dict[str, Any], settings: LocatorSettings) -> str:
+    """The story of a bulletin's only event, whose catalogue row is `row`."""
+    sections = {
+        f"Event {row['event_id']}: {row['status']}": _result(row, settings),
+        "Reported origins (* went into the seed)": _origins(bulletin, outcome),
+        "Steps": (_step(entry, outcome.seeds.time_s[0], settings) for entry in outcome.journal),
+        "Picks renamed or not used": _picks(bulletin, outcome, settings),
+    }
+    bodies = {title: list(lines) or ["none"] for title, lines in sections.items()}
+    return "\n\n".join("\n  ".join([title, *lines]) for title, lines in bodies.items())
+
+
+def _hypocentre(time_s: float, latitude: float | None, longitude: float | None, depth_km: float | None) -> str:
+    place = "no epicentre" if None in (latitude, longitude) else f"{latitude:8.4f} {longitude:9.4f}"
+    depth = "no depth" if depth_km is None else f"{depth_km:5.1f} km"
+    return f"{np.datetime64(round(time_s * 1000), 'ms')} {place} {depth}"
+
+
+def _of_row(row: dict[str, Any]) -> str:
+    return _hypocentre(row["time"].timestamp(), row["latitude"], row["longitude"], row["depth_km"])
+
+
+def _result(row: dict[str, Any], settings: LocatorSettings) -> Iterator[str]:
+    if row["status"] != records.STATUSES[records.LOCATED]:
+        yield f"It keeps the hypocentre that {row['author']} reported: {_of_row(row)}"
+        return
+    yield f"{_of_row(row)} (depth: {row['depth_type']}), {row['region_name']}"
+    yield f"{row['ndef']} of {row['nass']} phase lines define, at {row['nsta']} stations"
+    if row["smaj_km"] is not None:
+        ellipse = f"{row['smaj_km']} by {row['smin_km']} km, striking {row['strike_deg']:.0f}°"
+        level = f"{settings.inversion.confidence:.0%}"
+        yield f"{level} ellipse {ellipse}; rms {row['rms_s']} s; gap {row['gap_deg']}°"
+    for column, scale in (("mb", "mb"), ("ms", "MS")):
+        if row[column] is not None:
+            yield f"{scale} {row[column]} ± {row[f'{column}_error']} from {row[f'{column}_nsta']} stations"
+
+
+def _origins(bulletin: Bulletin, outcome: Outcome) -> Iterator[str]:
+    for origin, used in zip(bulletin.origins.to_pylist(), outcome.seeds.used, strict=True):
+        yield f"{'*' if used else ' '} {origin['author'] or '':9} {_of_row(origin)}"
+
+
+def _step(entry: Record, reference_s: float, settings: LocatorSettings) -> str:
+    latitude, longitude = positions(np.array([entry.x, entry.y, entry.z]))
+    here = _hypocentre(float(reference_s + entry.time_s), float(latitude), float(longitude), entry.depth_km)
+    depth, a, b, c = settings.depth, entry.a, entry.b, entry.c
+
+    def test(counted: str, needed: int) -> str:
+        agencies = "" if math.isnan(b) else f" from {b:.0f} agencies (needs {depth.min_agencies})"
+        return f"Depth test, {counted}: {a:.0f} (needs {needed}){agencies}: {'passes' if c else 'fails'}"
+
+    match entry.step:
+        case journal.SEED:
+            return f"Seed: {here}"
+        case journal.STACK:
+            return f"Depth-phase stack of {a:.0f} picks: {b:.1f} ± {c:.1f} km"
+        case journal.SEARCH:
+            return f"Search, {b:.0f} trials on {a:.0f} first arrivals: {here}, mean misfit {c:.2f} prior errors"
+        case journal.LOCAL_TEST:
+            return test(f"stations within {depth.local_distance_deg}°", depth.min_local_stations)
+        case journal.DEPTH_PHASE_TEST:
+            return test("depth phases", depth.min_depth_phases)
+        case journal.CORE_REFLECTION_TEST:
+            return test("core reflections", depth.min_core_reflections)
+        case journal.SP_TEST:
+            return test(f"S-P pairs within {depth.sp_distance_deg}°", depth.min_sp_pairs)
+        case journal.ROUND:
+            errors = "correlated" if c else "independent"
+            return f"Inversion of {a:.0f} observations, depth {'free' if b else 'held'}, errors {errors}"
+        case journal.ITERATION:
+            return f"  iteration: {here}, step {b:.2f} km{', damped' if c else ''}, χ² {a:.1f}"
+        case journal.DEPTH_OUT_OF_RANGE:
+            return f"Free depth given up: it keeps leaving the range from 0 to {depth.max_depth_km:g} km"
+        case journal.DEPTH_UNCERTAIN:
+            return f"Free depth given up: its error is {a:.0f} km, over the limit of {b:g} km"
+        case journal.FREE_DEPTH_FAILED:
+            return f"Free depth given up: {records.STATUSES[int(a)]}"
+    return f"Depth fixed at {entry.depth_km:.1f} km, {_WHY_FIXED[int(a)]}"
+
+
+def _picks(bulletin: Bulletin, outcome: Outcome, settings: LocatorSettings) -> Iterator[str]:
+    stations, names = bulletin.arrivals["station"].to_pylist(), reported_names(bulletin.arrivals).to_pylist()
+    picks = outcome.picks
+    for i in np.argsort(picks["distance_deg"], kind="stable"):
+        pick, line = picks[i], outcome.line[i]
+        reported = names[line] or "(no name)"
+        name = reported if pick.phase == records.NO_PHASE else PHASE_NAMES[pick.phase]
+        if name != reported or pick.use != records.DEFINING:
+            renaming = name if name == reported else f"{reported} → {name}"
+            yield f"{stations[line]:6} {pick.distance_deg:6.2f}° {renaming:18} {_use(pick, settings)}"
+    unplaced = np.flatnonzero(np.isnan(outcome.places.latitude))
+    if len(unplaced):
+        yield f"No coordinates: {', '.join(sorted({stations[line] for line in unplaced}))}"
+    if others := np.count_nonzero(outcome.readings.report < 0):
+        yield f"{others} lines have no time, or name no body wave that the model predicts"
+
+
+def _use(pick: Record, settings: LocatorSettings) -> str:
+    rules = settings.phases
+    if pick.use == records.UNIDENTIFIED:
+        return f"not used: no phase that it could be is within {rules.max_residual_s:g} s"
+    reasons = {
+        records.DEFINING: "defines; that name fits it best",
+        records.OUTLIER: f"not used: beyond {rules.outlier_sigmas:g} times its error of {pick.error_s:.1f} s",
+        records.DUPLICATE: "not used: it repeats another pick",
+        records.NO_FIRST_P: "not used: a depth phase with no P in its reading",
+        records.NEVER_DEFINES: "not used: the settings exclude this phase",
+    }
+    return f"{pick.residual_s:+6.1f} s, {reasons[pick.use]}"
