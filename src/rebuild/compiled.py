@@ -28,7 +28,7 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A kernel of the inner loops. It may not allocate, and so does no reference counting on its arrays."""
-    return cast(Function, numba.njit(_nrt=False, **_INTERNAL)(function))
+    return cast(Function, numba.njit(**_INTERNAL | {"_nrt": False})(function))
 
 
 def entry_point(function: Function) -> Function:

@@ -76,7 +76,7 @@ class PhaseSettings(Section):
     """Picks of one phase at one site that agree this well count once."""
     min_water_km: NonNegativeFloat = 1.5
     """pwP is predicted where the sea at the bounce point is deeper than this."""
-    prior_errors_s: dict[str, PositiveFloat] = {}
+    prior_errors_s: dict[str, PositiveFloat] = Field(default_factory=dict)
     """Prior errors by phase name, in place of the ISC's."""
     never_defining: tuple[str, ...] = ()
     """Phases that get a name and a residual but are not used."""
@@ -119,6 +119,8 @@ class DepthSettings(Section):
     """Where the grid has no depth: the region's nominal one, or as in the 2011 paper the median reported."""
     deep_reported_km: Depth = 100.0
     """A median reported depth greater than this is preferred to the nominal depth."""
+    max_grid_excess_km: PositiveFloat = 300.0
+    """A grid depth this far below all of several reported ones is that of a slab under a shallow event."""
     surface_event_types: tuple[str, ...] = (*(sure + kind for sure in "kfd" for kind in "hmnxrl"), "ls")
     """ISF event types whose depth is fixed to the surface."""
 
@@ -132,8 +134,10 @@ class InversionSettings(Section):
     """Iterations allowed for one set of defining picks."""
     tolerance_km: PositiveFloat = 0.02
     """A step shorter than this ends the iteration."""
+    huber_sigmas: PositiveFloat = 2.0
+    """A residual beyond this many total prior errors loses weight (Huber). Set it to 99 for least squares."""
     sill_s2: Annotated[float, Field(ge=0.391)] = 1.2
-    """The sill of the variogram. The 2011 paper states 1.2; 0.6 gives the ISC's published ellipses."""
+    """The sill of the variogram: the variance of a model error."""
     correlation_range_km: PositiveFloat = 1500.0
     """The station separation at which errors become independent."""
     dense_stations: Annotated[int, Field(ge=200)] = 300

@@ -51,7 +51,7 @@ def _read_zarr(path: Path) -> Reals:
 
 
 def _read_text(path: Path) -> Reals:
-    """After `#` comments come the spacing, the number of nodes, and a line for each: lat, lon, depth, more."""
+    """After `#` comments come the spacing, the number of nodes, and for each its lat, lon and depth."""
     lines = enumerate(path.read_text("utf-8-sig", errors="replace").splitlines(), start=1)
     rows = [
         (number, line.split()) for number, line in lines if line.strip() and not line.lstrip().startswith("#")

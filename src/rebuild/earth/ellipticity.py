@@ -39,7 +39,7 @@ def _coefficients(model: Any, phase: Phase) -> Reals | None:
     if not len(reached) or sweeps[0].taup_phase is None:
         return None
     count = 2 + int(np.ptp(distances_deg[reached]) / RAY_SPACING_DEG)
-    nodes = np.unique(reached[np.linspace(0, len(reached) - 1, count).astype(int)])
+    nodes = np.unique(reached[np.linspace(0, len(reached) - 1, count).astype(int)]).tolist()
     values = np.array(
         [
             _trace(

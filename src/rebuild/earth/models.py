@@ -18,9 +18,8 @@ def model_file(name: str) -> Path:
     shipped = {path.stem: path for path in (Path(spec.origin).parent / "taup/data").glob("*.npz")}
     path = shipped.get(name.lower(), Path(name))
     if not path.is_file() or path.suffix.lower() not in (".npz", ".tvel", ".nd"):
-        raise InputError(
-            f"model.name: {name!r} is neither a .tvel, .nd or .npz file nor one of {', '.join(sorted(shipped))}"
-        )
+        known = ", ".join(sorted(shipped))
+        raise InputError(f"model.name: {name!r} is neither a .tvel, .nd or .npz file nor one of {known}")
     return path
 
 

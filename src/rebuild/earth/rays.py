@@ -103,7 +103,8 @@ def _bottoms_in_layer(rays: Rays, phase: Phase) -> np.ndarray:
 
 def earliest(sweeps: list[Rays], distances_deg: Reals) -> Curve:
     """The first arrival among these rays at each distance, by either way round the Earth."""
-    best = Curve(*np.full((2, len(distances_deg)), np.nan), np.full(len(distances_deg), -1))
+    count = len(distances_deg)
+    best = Curve(np.full(count, np.nan), np.full(count, np.nan), np.full(count, -1))
     for number, rays in enumerate(sweeps):
         for sign, path_deg in ((1, distances_deg), (-1, 360 - distances_deg)):
             node, time_s, slowness = _interpolate(rays, path_deg)

@@ -68,8 +68,11 @@ def locate_event(method: Method, event: Event, picks: Array, solution: Solution,
                 _report(method, fit, picks, free, solution, journal)
                 return
             free[DEPTH] = False
-        depth_km = default_depth(method.default_depths, options, source, event.reported_depth_km, solution)
-        source = at_depth(source, depth_km)
+        depth_km = default_depth(method.default_depths, options, source, event, solution)
+        source, is_new_depth = at_depth(source, depth_km), abs(depth_km - source.depth_km) > 1
+        if is_new_depth and options.search and not event.fix_epicentre:  # the basin may have moved with it
+            identify(method, source, picks)
+            source = search(method, event, source, picks, False, journal)
     note(journal, DEPTH_FIXED, source, float(solution.depth_type), 0.0, 0.0)
     _report(method, _solve(method, source, picks, free, journal), picks, free, solution, journal)
 

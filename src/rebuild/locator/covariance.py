@@ -1,7 +1,7 @@
 """The data covariance (equation 1), factored so that it can whiten the equations (equations 4 and 5).
 
 Different phases are independent, so each phase is a block. Picks of one phase at one site share their whole
-model error, so their mean, with a smaller pick error, says all that they say: that mean is one datum.
+model error, so their weighted mean, with a smaller pick error, says all that they say: that mean is one datum.
 
 A block of thousands of sites is too large to factor whole. It is cut into patches of neighbours, and each
 patch is conditioned only on a skeleton of well-spread sites and on the nearest sites that came before it
@@ -21,7 +21,7 @@ from rebuild.locator.records import COVARIANCE_STEP_KM, DEFINING, Errors
 
 SKELETON_SITES, NEIGHBOUR_SITES, PATCH_SITES = 48, 48, 64
 
-DATUM = record_type(pick=np.int32, picks=np.int32, variance_s2=np.float64)
+DATUM = record_type(pick=np.int32, weight=np.float64)
 # Its data are `members[start:stop]`, of which the first `given` are only what it is conditioned on.
 PATCH = record_type(start=np.int64, stop=np.int64, given=np.int64, factor_start=np.int64)
 
@@ -31,32 +31,34 @@ class Whitening(NamedTuple):
     """By pick; -1 if it does not define."""
     data: Array
     patches: Array
+    """None if the errors are taken as independent."""
     members: Array
     factors: Array
     """Each patch's Cholesky factor, end to end, in single precision: pick errors keep it well conditioned."""
+    sill_s2: float
 
 
 @kernel
 def whitening_for(errors: Errors, picks: Array, dense_sites: int, correlated: bool) -> Whitening:
     """Factor the covariance of the defining picks. Without `correlated`, only its diagonal is kept."""
-    datum_of, data = _merge_by_site(picks, errors.covariance_s2[0])
-    patches = np.zeros(len(data), PATCH)
+    datum_of, data = _merge_by_site(picks)
+    sill_s2 = float(errors.covariance_s2[0])
+    patches = np.zeros(len(data) if correlated else 0, PATCH)
     members = np.empty(len(data) * (2 + (SKELETON_SITES + NEIGHBOUR_SITES) // PATCH_SITES), np.int32)
+    if not len(patches):
+        return Whitening(datum_of, data, patches, members, np.empty(0, np.float32), sill_s2)
     by_phase, block_stops = _by_phase(picks, data, len(errors.pick_s))
     count, block_start = 0, 0
     for block_stop in block_stops:
         block = by_phase[block_start:block_stop]
-        if not correlated:
-            for i in range(len(block)):
-                count = _add_patch(patches, count, members, block[:0], block[i : i + 1])
-        elif len(block) > dense_sites:
+        if len(block) > dense_sites:
             count = _add_neighbourhoods(patches, count, members, block, _positions(picks, data, block))
         elif len(block):
             count = _add_patch(patches, count, members, block[:0], block)
         block_start = block_stop
     last = patches[count - 1]
     factors = np.empty(last.factor_start + (last.stop - last.start) ** 2, np.float32)
-    whitening = Whitening(datum_of, data, patches[:count], members, factors)
+    whitening = Whitening(datum_of, data, patches[:count], members, factors, sill_s2)
     points_km = np.empty((3, max(dense_sites, SKELETON_SITES + NEIGHBOUR_SITES + PATCH_SITES)), np.float32)
     for i in range(count):
         _factor_patch(whitening, i, picks, errors.covariance_s2, points_km)
@@ -64,7 +66,7 @@ def whitening_for(errors: Errors, picks: Array, dense_sites: int, correlated: bo
 
 
 @kernel
-def _merge_by_site(picks: Array, sill_s2: float) -> tuple[Array, Array]:
+def _merge_by_site(picks: Array) -> tuple[Array, Array]:
     datum_of, data = np.full(len(picks), -1, np.int32), np.zeros(len(picks), DATUM)
     count, site_start = 0, 0
     for i in range(len(picks)):
@@ -79,8 +81,7 @@ def _merge_by_site(picks: Array, sill_s2: float) -> tuple[Array, Array]:
         if k == count:
             data[k].pick, count = i, count + 1
         datum_of[i] = k
-        data[k].picks += 1
-        data[k].variance_s2 = sill_s2 + pick.error_s**2 / data[k].picks
+        data[k].weight += pick.weight
     return datum_of, data[:count]
 
 
@@ -147,7 +148,7 @@ def _add_neighbourhoods(patches: Array, count: int, members: Array, block: Array
 
 @kernel
 def _skeleton_first(points: Array) -> Array:
-    """An order of the points: the skeleton, then the rest along Morton's curve, which keeps neighbours near."""
+    """The skeleton, then the other points along Morton's curve, which keeps neighbours together."""
     keys = np.zeros(points.shape[1])
     for i in range(len(keys)):
         code = 0
@@ -197,7 +198,7 @@ def _factor_patch(
         points_km[1, i] = pick.y * EARTH_RADIUS_KM
         points_km[2, i] = pick.z * EARTH_RADIUS_KM
         _fill_row(matrix[i], i, points_km, covariance_s2)
-        matrix[i, i] = datum.variance_s2
+        matrix[i, i] = whitening.sill_s2 + 1 / datum.weight
     factorise(matrix)
 
 

@@ -12,6 +12,7 @@ from rebuild.locator.records import (
     NOMINAL,
     REPORTED,
     DefaultDepths,
+    Event,
     Options,
     Solution,
 )
@@ -75,7 +76,7 @@ def _count_reflections(phases: Array, picks: Array, at_surface: bool) -> tuple[i
 
 @inner_kernel
 def default_depth(
-    defaults: DefaultDepths, options: Options, source: Source, reported_km: float, solution: Solution
+    defaults: DefaultDepths, options: Options, source: Source, event: Event, solution: Solution
 ) -> float:
     """The grid's depth, else a deep reported one, else the region's. The solution notes which, and where."""
     latitude, longitude = geographic(source.x, source.y, source.z)
@@ -85,11 +86,11 @@ def default_depth(
     columns = defaults.grid_km.shape[1]
     row, column = int((latitude + 90) * (columns / 360) + 0.5), int((longitude + 180) * (columns / 360) + 0.5)
     depth_km = float(defaults.grid_km[row, column % columns])
-    if not math.isnan(depth_km):
+    if not math.isnan(depth_km) and not depth_km - event.deepest_reported_km > options.max_grid_excess_km:
         solution.depth_type = FROM_GRID
         return depth_km
-    if reported_km > options.deep_reported_km:
+    if event.reported_depth_km > options.deep_reported_km:
         solution.depth_type = REPORTED
-        return reported_km
+        return float(event.reported_depth_km)
     solution.depth_type = NOMINAL
     return float(defaults.nominal_km[min(int(latitude + 90), 179), int(longitude + 180) % 360])

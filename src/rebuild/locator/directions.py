@@ -61,12 +61,12 @@ def add_directions(normal: Array, earth: Earth, options: Options, source: Source
             turn_deg_km = math.degrees(1 / lever_km)
             row[EAST], row[NORTH] = -turn_deg_km * pick.north, turn_deg_km * pick.east
             row[RESIDUAL] = back_azimuth_residual_deg(source, pick)
-            add_row(normal, row, options.azimuth_error_deg)
+            add_row(normal, row, options.azimuth_error_deg**2)
         if pick.slowness_defining:
             slope = _slowness_slope(earth, source, pick) / KM_PER_DEGREE
             row[EAST], row[NORTH] = -slope * pick.east, -slope * pick.north
             row[RESIDUAL] = pick.slowness_s_per_deg - pick.dt_ddist_s_per_deg
-            add_row(normal, row, options.slowness_error_s_per_deg)
+            add_row(normal, row, options.slowness_error_s_per_deg**2)
 
 
 @inner_kernel

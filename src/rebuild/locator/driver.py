@@ -103,4 +103,5 @@ def _events(bulletin: Bulletin, seeds: Seeds, offsets: Indices, settings: Locato
     events["at_surface"] = seeds.at_surface & ~events["fix_depth"]
     events["depth_km"] = np.where(events["at_surface"], 0.0, seeds.depth_km)
     events["reported_depth_km"] = seeds.reported_depth_km
+    events["deepest_reported_km"] = seeds.deepest_reported_km
     return events

@@ -20,6 +20,9 @@ def normal_equations(whitening: Whitening, picks: Array) -> Array:
     """The matrix for the arrival times, about the hypocentre that the picks were last measured from."""
     rows = _data_rows(whitening, picks)
     normal, row = np.zeros((COLUMNS, COLUMNS)), np.empty(COLUMNS)
+    if not len(whitening.patches):
+        for i in range(len(rows)):
+            add_row(normal, rows[i], whitening.sill_s2 + 1 / whitening.data[i].weight)
     columns = np.empty((COLUMNS, len(rows)), np.float32)
     for number in range(len(whitening.patches)):
         patch, factor = whitening.patches[number], factor_of(whitening, number)
@@ -40,7 +43,7 @@ def _data_rows(whitening: Whitening, picks: Array) -> Array:
     for i in range(len(picks)):
         pick, datum = picks[i], whitening.datum_of[i]
         if datum >= 0:
-            share = 1 / whitening.data[datum].picks
+            share = pick.weight / whitening.data[datum].weight
             slowness_s_km = pick.dt_ddist_s_per_deg / KM_PER_DEGREE
             rows[datum, TIME] += share
             rows[datum, EAST] -= share * slowness_s_km * pick.east
@@ -51,9 +54,9 @@ def _data_rows(whitening: Whitening, picks: Array) -> Array:
 
 
 @inner_kernel
-def add_row(normal: Array, row: Array, error: float) -> None:
-    """Add an independent observation with this prior error."""
-    weight = 1 / (error * error)
+def add_row(normal: Array, row: Array, variance: float) -> None:
+    """Add an independent observation with this prior variance."""
+    weight = 1 / variance
     for i in range(COLUMNS):
         for j in range(COLUMNS):
             normal[i, j] += weight * row[i] * row[j]

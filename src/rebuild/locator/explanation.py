@@ -36,7 +36,9 @@ def explain(bulletin: Bulletin, outcome: Outcome, row: dict[str, Any], settings:
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in bodies.items())
 
 
-def _hypocentre(time_s: float, latitude: float | None, longitude: float | None, depth_km: float | None) -> str:
+def _hypocentre(
+    time_s: float, latitude: float | None, longitude: float | None, depth_km: float | None
+) -> str:
     place = "no epicentre" if None in (latitude, longitude) else f"{latitude:8.4f} {longitude:9.4f}"
     depth = "no depth" if depth_km is None else f"{depth_km:5.1f} km"
     return f"{np.datetime64(round(time_s * 1000), 'ms')} {place} {depth}"
@@ -81,7 +83,9 @@ def _step(entry: Record, reference_s: float, settings: LocatorSettings) -> str:
         case journal.STACK:
             return f"Depth-phase stack of {a:.0f} picks: {b:.1f} ± {c:.1f} km"
         case journal.SEARCH:
-            return f"Search, {b:.0f} trials on {a:.0f} first arrivals: {here}, mean misfit {c:.2f} prior errors"
+            return (
+                f"Search, {b:.0f} trials on {a:.0f} first arrivals: {here}, mean misfit {c:.2f} prior errors"
+            )
         case journal.LOCAL_TEST:
             return test(f"stations within {depth.local_distance_deg}°", depth.min_local_stations)
         case journal.DEPTH_PHASE_TEST:

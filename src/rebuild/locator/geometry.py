@@ -25,6 +25,12 @@ def at_depth(source: Source, depth_km: float) -> Source:
 
 
 @inner_kernel
+def separation_km(a: Source, b: Source) -> float:
+    chord_squared = (a.x - b.x) ** 2 + (a.y - b.y) ** 2 + (a.z - b.z) ** 2
+    return math.sqrt(EARTH_RADIUS_KM**2 * chord_squared + (a.depth_km - b.depth_km) ** 2)
+
+
+@inner_kernel
 def compass(x: float, y: float, z: float) -> tuple[Vector, Vector]:
     """The unit vectors east and north at a point. At a pole, those of the Greenwich meridian."""
     radius = math.sqrt(x * x + y * y)

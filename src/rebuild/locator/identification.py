@@ -139,3 +139,14 @@ def residual_spread(picks: Array) -> float:
             sizes[count] = abs(picks[i].residual_s) / picks[i].error_s
             count += 1
     return SMAD_SCALE * select(sizes, count, count // 2) if count else 0.0
+
+
+@inner_kernel
+def weigh(picks: Array, sill_s2: float, huber_sigmas: float) -> None:
+    """Huber's weights: past a few prior errors, a larger residual pulls no harder."""
+    for i in range(len(picks)):
+        pick = picks[i]
+        if pick.use == DEFINING:
+            total_s2 = sill_s2 + pick.error_s**2
+            excess = max(abs(pick.residual_s) / (huber_sigmas * math.sqrt(total_s2)), 1.0)
+            pick.weight = 1 / (total_s2 * excess - sill_s2)

@@ -9,14 +9,25 @@ from rebuild.compiled import Array, inner_kernel, kernel
 from rebuild.locator.cholesky import factorise, solve
 from rebuild.locator.covariance import Whitening, whitening_for
 from rebuild.locator.directions import add_directions, choose_directions
-from rebuild.locator.equations import DEPTH, EAST, NORTH, PARAMETERS, RESIDUAL, TIME, normal_equations
-from rebuild.locator.geometry import Source, offset
-from rebuild.locator.identification import choose_defining, identify, residual_spread
+from rebuild.locator.equations import (
+    COLUMNS,
+    DEPTH,
+    EAST,
+    NORTH,
+    PARAMETERS,
+    RESIDUAL,
+    TIME,
+    normal_equations,
+)
+from rebuild.locator.geometry import Source, offset, separation_km
+from rebuild.locator.identification import choose_defining, identify, residual_spread, weigh
 from rebuild.locator.journal import ITERATION, ROUND, note
 from rebuild.locator.prediction import update_residuals
 from rebuild.locator.records import DEFINING, LOCATED, NO_CONVERGENCE, TOO_FEW, Earth, Method
 
 MAX_ROUNDS = 6
+SETTLED_KM = 1.0  # a round that moves the source less leaves the weights much as they were
+APPROACH_HUBER_SIGMAS = 1.0  # nearly the L1 norm, as in the search
 MAX_STEP_KM = 500.0
 # What the parameters are known to without any data. It matters only when the equations are singular.
 VAGUE_S_KM = 1e4
@@ -38,31 +49,39 @@ class Fit(NamedTuple):
 def invert(method: Method, start: Source, picks: Array, free: Array, correlated: bool, journal: Array) -> Fit:
     """Solve for the `free` parameters, in rounds.
 
-    Within a round the names and the defining picks stand, so the covariance is factored once. Between
-    rounds, outliers are dropped or taken back, and the picks are named anew if the source has left its
-    layer or a pick its branch. Without `correlated` this is the quick, forgiving first approach.
+    Within a round the names, the defining picks and their weights stand, so the covariance is factored once.
+    Between rounds, outliers are dropped or taken back, and the picks are named anew if the source has left
+    its layer or a pick its branch. Without `correlated` this is the quick first approach, which forgives
+    large residuals and always names anew.
     """
     options = method.options[0]
     source, named_at_km = start, start.depth_km
     identify(method, source, picks)
     count = _choose(method, source, picks, correlated)
-    fit = Fit(TOO_FEW, source, np.zeros((RESIDUAL + 1, RESIDUAL + 1)), 0)
+    needed = options.min_defining - 3 + min(free.sum(), 3)  # fewer with epicentre or time fixed
+    fit = Fit(TOO_FEW, source, np.zeros((COLUMNS, COLUMNS)), 0)
     for round_number in range(MAX_ROUNDS):
-        if count < min(options.min_defining, free.sum() + 1):
+        if count < needed:
             return Fit(TOO_FEW, source, fit.normal, 0)
         note(journal, ROUND, source, float(count), 1.0 * free[DEPTH], 1.0 * correlated)
+        weigh(
+            picks,
+            method.errors.covariance_s2[0],
+            options.huber_sigmas if correlated else APPROACH_HUBER_SIGMAS,
+        )
         whitening = whitening_for(method.errors, picks, options.dense_stations, correlated)
         converged, source, normal = _iterate(method, whitening, source, picks, free, journal)
+        moved_km = separation_km(fit.source, source)
         repeats = _count_defining(picks) - len(whitening.data)
         fit = Fit(LOCATED if converged else NO_CONVERGENCE, source, normal, count - repeats)
         if round_number == MAX_ROUNDS - 1:
             break
         before = _signature(picks)
-        if _needs_new_names(method.earth, picks, named_at_km, source.depth_km):
+        if not correlated or _needs_new_names(method.earth, picks, named_at_km, source.depth_km):
             identify(method, source, picks)
             named_at_km = source.depth_km
         count = _choose(method, source, picks, correlated)
-        if _signature(picks) == before:
+        if _signature(picks) == before and moved_km < SETTLED_KM:
             break
     return fit
 

@@ -1,4 +1,4 @@
-"""What a reported phase name tells us: its IASPEI spelling, and the phases that the pick may turn out to be."""
+"""What a reported phase name tells us: its IASPEI spelling, and the phases that the pick may be."""
 
 import re
 from functools import cache
@@ -88,6 +88,6 @@ def naming() -> Naming:
 
 def _search_curve(name: str) -> int:
     """A pick reported as a direct crustal wave often is one, though it is not the earliest."""
-    if name in ("Pg", "Sg"):
+    if name in ("Pg", "Sg", "Pb", "Sb"):
         return CURVE_NAMES.index(name)
-    return {"Pn": FIRST_P, "Pb": FIRST_P, "Sn": FIRST_S, "Sb": FIRST_S}.get(name, NO_PHASE)
+    return {"Pn": FIRST_P, "Sn": FIRST_S}.get(name, NO_PHASE)

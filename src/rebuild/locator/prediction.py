@@ -70,7 +70,7 @@ def vertical_slowness_s_km(speed_km_s: float, slowness_s_per_deg: float) -> floa
 
 @inner_kernel
 def ellipticity_s(coefficients_s: Array, phase: int, source: Source, pick: Pick) -> float:
-    """Σ σₘ P₂ᵐ(cos θ) cos mζ, with θ the source's colatitude and ζ the azimuth (Kennett & Gudmundsson 1996)."""
+    """Σ σₘ P₂ᵐ(cos θ) cos mζ, for a source at colatitude θ and azimuth ζ (Kennett & Gudmundsson 1996)."""
     row = even_cell(source.depth_km / ELLIPTICITY_DEPTH_KM, coefficients_s.shape[1])
     column = even_cell(pick.distance_deg / 180, coefficients_s.shape[2])
     cosine, sine_squared = source.z, max(1 - source.z**2, 0.0)

@@ -1,4 +1,4 @@
-"""The locator's arrays as columns of the catalogue and of the fits, rounded to the digits that mean something."""
+"""The locator's arrays as columns of the catalogue and of the fits, rounded to meaningful digits."""
 
 from typing import Any
 

@@ -11,7 +11,7 @@ from rebuild.config.method import LocatorSettings
 from rebuild.earth.geodesy import wrap_longitude
 from rebuild.earth.layout import MAX_DEPTH_KM
 from rebuild.earth.regions import geographic_region, nominal_depth_km
-from rebuild.groups import group_best, group_median, text_codes
+from rebuild.groups import group_best, group_median, group_quantile, text_codes
 from rebuild.tables import Bulletin, reals, seconds
 
 _CHOSEN = 1
@@ -25,6 +25,8 @@ class Seeds(NamedTuple):
     depth_km: Array
     reported_depth_km: Array
     """The median; NaN if none was reported."""
+    deepest_reported_km: Array
+    """NaN unless several were reported."""
     at_surface: Array
     from_agency: Array
     """Whether the event has an origin by the agency that the settings name."""
@@ -53,6 +55,9 @@ def seeds_for(bulletin: Bulletin, first_station: Array, settings: LocatorSetting
     latitude, time_s = median(reals(origins["latitude"])), median(seconds(origins["time"]))
     latitude, longitude = np.where(np.isnan(latitude + longitude), first_station, [latitude, longitude])
     reported_km = np.clip(median(reals(origins["depth_km"])), 0, MAX_DEPTH_KM)
+    has_depth = used & ~np.isnan(reals(origins["depth_km"]))
+    deepest_km = group_quantile(event[used], reals(origins["depth_km"])[used], count, 1.0)
+    deepest_km[np.bincount(event[has_depth], minlength=count) < 2] = np.nan
     start = settings.start
     if start.time:
         time_s[:] = (start.time if start.time.tzinfo else start.time.replace(tzinfo=UTC)).timestamp()
@@ -69,7 +74,9 @@ def seeds_for(bulletin: Bulletin, first_station: Array, settings: LocatorSetting
     )
     kind, kinds = text_codes(bulletin.event_types())
     at_surface = np.isin(np.char.lower(np.array(kinds, str)), settings.depth.surface_event_types)[kind]
-    return Seeds(time_s, latitude, longitude, depth_km, reported_km, at_surface, from_agency, used)
+    return Seeds(
+        time_s, latitude, longitude, depth_km, reported_km, deepest_km, at_surface, from_agency, used
+    )
 
 
 def _ranks(origins: pa.Table, settings: LocatorSettings) -> Array:

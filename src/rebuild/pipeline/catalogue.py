@@ -60,7 +60,8 @@ def region_columns(latitude: np.ndarray, longitude: np.ndarray) -> dict[str, Any
 
 
 def _reported_magnitudes(bulletin: Bulletin, primes: pa.Table) -> dict[str, Any]:
-    magnitudes, columns = bulletin.magnitudes, {}
+    magnitudes = bulletin.magnitudes
+    columns: dict[str, Any] = {}
     event = bulletin.event_of(magnitudes)
     kind, kinds = text_codes(magnitudes["magnitude_type"])
     own = np.asarray(pc.fill_null(pc.equal(magnitudes["author"], primes["author"].take(event)), False))

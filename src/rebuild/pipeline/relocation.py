@@ -52,7 +52,9 @@ class Relocator:
     def explain(self, event: Bulletin) -> str:
         """Why the one event of this bulletin is put where it is."""
         outcome = self.locate(event, [], keep_journal=True)
-        return explain(event, outcome, self._tabulate(event, outcome).catalogue.to_pylist()[0], self.settings.locator)
+        return explain(
+            event, outcome, self._tabulate(event, outcome).catalogue.to_pylist()[0], self.settings.locator
+        )
 
     def _tabulate(self, bulletin: Bulletin, outcome: Outcome) -> Relocation:
         arrivals, reported = bulletin.arrivals, reported_catalogue(bulletin)
