@@ -1,5 +1,6 @@
 """What can go wrong, as the user is told of it."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -18,3 +19,20 @@ class Problem(NamedTuple):
     line: int | None
     event: str
     reason: str
+    phase_lines: int = 0
+    """For a station's trouble, which has no one place: how many lines it touches."""
+
+    @property
+    def cause(self) -> str:
+        """The reason as it is shown."""
+        return f"{self.reason} (phase lines: {self.phase_lines})" if self.phase_lines else self.reason
+
+
+def tally(problems: Iterable[Problem]) -> list[Problem]:
+    """Each problem once, with its phase lines summed, in an order that no chunking changes."""
+    totals: dict[Problem, int] = {}
+    for problem in problems:
+        key = problem._replace(phase_lines=0)
+        totals[key] = totals.get(key, 0) + problem.phase_lines
+    ordered = sorted(totals, key=lambda found: (found.file, found.line or 0, found.event, found.reason))
+    return [problem._replace(phase_lines=totals[problem]) for problem in ordered]

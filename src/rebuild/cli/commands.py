@@ -7,7 +7,18 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from rebuild import __version__
-from rebuild.cli.options import Assignments, Config, Cores, DepthGrid, Inputs, Output, Stations, settings_from
+from rebuild.cli.options import (
+    Assignments,
+    Config,
+    Cores,
+    DepthGrid,
+    Inputs,
+    Output,
+    Stations,
+    required,
+    settings_from,
+)
+from rebuild.errors import InputError
 from rebuild.pipeline.process import available_cores
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -65,9 +76,10 @@ def run(
 
 @app.command()
 def locate(
-    output: Output,
     inputs: Inputs = None,
+    output: Output = None,
     event: Annotated[list[str] | None, Option(metavar="ID", help="Only this event. Repeatable.")] = None,
+    explain: Annotated[bool, Option("--explain", help="Say why each --event is put where it is.")] = False,
     stations: Stations = None,
     depth_grid: DepthGrid = None,
     config: Config = None,
@@ -81,6 +93,15 @@ def locate(
     from rebuild.pipeline import direct
     from rebuild.pipeline.progress import Progress
 
+    if explain:
+        if not event:
+            raise InputError("--explain needs --event ID")
+        with progress_display() as show:
+            stories = direct.explain(settings, event, Progress(show))
+        print("\n\n".join(stories))
+        if not output:
+            return
+    output = required(output)
     with progress_display() as show:
         outcome = direct.locate(settings, output, cores or available_cores(), Progress(show), event or ())
     report_problems(outcome.problems, output)
@@ -89,8 +110,8 @@ def locate(
 
 @app.command()
 def convert(
-    output: Output,
     inputs: Inputs = None,
+    output: Output = None,
     stations: Stations = None,
     config: Config = None,
     assignments: Assignments = None,
@@ -102,6 +123,7 @@ def convert(
     from rebuild.pipeline import direct
     from rebuild.pipeline.progress import Progress
 
+    output = required(output)
     with progress_display() as show:
         outcome = direct.convert(settings, output, Progress(show))
     report_problems(outcome.problems, output)

@@ -92,7 +92,7 @@ def report_problems(problems: list[Problem], output: Path) -> None:
     for problem in problems[:_PROBLEMS_SHOWN]:
         line = f"line {problem.line}" if problem.line else ""
         place = ", ".join(filter(None, [problem.file, line, problem.event and f"event {problem.event}"]))
-        print(f"warning: {place}{': ' if place else ''}{problem.reason}", file=sys.stderr)
+        print(f"warning: {place}{': ' if place else ''}{problem.cause}", file=sys.stderr)
     if len(problems) > _PROBLEMS_SHOWN:
         from rebuild.formats import write_problems
 

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from rebuild.errors import InputError
+
 if TYPE_CHECKING:
     from rebuild.config import Settings
 
@@ -13,7 +15,7 @@ Inputs = Annotated[
     Argument(metavar="INPUT...", help="Bulletins: files, folders or globs.", show_default=False),
 ]
 Output = Annotated[
-    Path,
+    Path | None,
     Option(
         "--output", "-o", metavar="FILE", help="Its suffix gives the format: .csv, .parquet, .isf, .isf.gz."
     ),
@@ -28,6 +30,12 @@ Stations = Annotated[
 ]
 DepthGrid = Annotated[Path | None, Option("--depth-grid", metavar="PATH", help="A default-depth grid.")]
 Cores = Annotated[int | None, Option("--cores", metavar="N", min=1, help="Cores to use.", show_default="all")]
+
+
+def required(output: Path | None) -> Path:
+    if output is None:
+        raise InputError("name the file to write with -o FILE")
+    return output
 
 
 def settings_from(

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from rebuild.config.magnitudes import MagnitudeSettings
 from rebuild.config.method import LocatorSettings, ModelSettings
 from rebuild.config.section import Section
 
@@ -40,6 +41,7 @@ class Settings(Section):
     """The folder that a run writes to."""
     model: ModelSettings = ModelSettings()
     locator: LocatorSettings = LocatorSettings()
+    magnitudes: MagnitudeSettings = MagnitudeSettings()
     jobs: JobSettings = JobSettings()
     dask: DaskSettings = DaskSettings()
 

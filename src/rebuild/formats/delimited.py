@@ -37,7 +37,8 @@ def write_problems(problems: Iterable[Problem], path: Path) -> None:
 
 def _problem_row(problem: Problem) -> dict[str, object]:
     # A file's name need not be valid UTF-8.
-    return problem._replace(file=problem.file.encode(errors="backslashreplace").decode())._asdict()
+    file = problem.file.encode(errors="backslashreplace").decode()
+    return {"file": file, "line": problem.line, "event": problem.event, "reason": problem.cause}
 
 
 def _cells(column: pa.Array) -> pa.Array:

@@ -1,7 +1,7 @@
 """The data covariance (equation 1), factored so that it can whiten the equations (equations 4 and 5).
 
 Different phases are independent, so each phase is a block. Picks of one phase at one site share their whole
-model error, so their weighted mean, with a smaller pick error, says all that they say: that mean is one datum.
+model error, so their weighted mean, with a smaller pick error, says all that they say: it is one datum.
 
 A block of thousands of sites is too large to factor whole. It is cut into patches of neighbours, and each
 patch is conditioned only on a skeleton of well-spread sites and on the nearest sites that came before it

@@ -92,15 +92,14 @@ def place_stations(
         place[:, lines] = found[:, pair]
         for reason, troubled in ((NO_COORDINATES, np.isnan(found[0])), (CONTRADICTED, contradicted)):
             counts = np.bincount(code[lines[troubled[pair]]])
-            problems += [station_problem(codes[i], reason, counts[i]) for i in np.flatnonzero(counts)]
+            problems += [
+                Problem("", None, "", f"station {codes[i]} {reason}", int(counts[i]))
+                for i in np.flatnonzero(counts)
+            ]
     # The relief grid puts many an island station under the sea.
     no_height = np.isnan(place[2]) & ~np.isnan(place[0])
     place[2, no_height] = np.maximum(elevation_m(relief_m, place[0, no_height], place[1, no_height]), 0)
     return Places(place[0], place[1], place[2], code)
-
-
-def station_problem(code: str, reason: str, lines: int) -> Problem:
-    return Problem("", None, "", f"station {code} {reason} ({lines} phase lines)")
 
 
 def _reported_bearings(arrivals: pa.Table, lines: Indices, pair: Indices, pairs: int) -> Array:

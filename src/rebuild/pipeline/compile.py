@@ -9,14 +9,13 @@ from typing import Any
 from rebuild import __version__
 from rebuild.config import Settings
 from rebuild.earth.models import model_digest
-from rebuild.errors import Problem
+from rebuild.errors import Problem, tally
 from rebuild.formats import write_catalogue, write_isf, write_problems
 from rebuild.pipeline.fingerprints import fingerprint, method_files
 from rebuild.pipeline.folder import RunFolder, read_json, write_json
 from rebuild.pipeline.ledger import Made, Record, checksums, drop_other_months, refresh, stamp, write_manifest
 from rebuild.pipeline.progress import Progress
 from rebuild.pipeline.relocate import STAGE as RELOCATE
-from rebuild.pipeline.relocate import distinct
 from rebuild.pipeline.relocation import relocated_bulletin
 from rebuild.pipeline.shards import in_time_order, read_month, read_table
 from rebuild.pipeline.workers import Workers
@@ -34,7 +33,7 @@ def compile_bulletin(settings: Settings, cores: int, progress: Progress) -> None
     shards = partition["months"]
     results = {month: read_json(folder.month_file(RELOCATE, month, "json")) for month in shards}
     problems = [Problem(*row) for row in read_json(folder.reading_problems)]
-    problems += distinct(Problem(*row) for result in results.values() for row in result["facts"]["problems"])
+    problems += tally(Problem(*row) for result in results.values() for row in result["facts"]["problems"])
 
     records = [
         *_refresh_isf(settings, cores, progress, shards, results).values(),

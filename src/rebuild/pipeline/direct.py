@@ -12,14 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.config import Settings
-from rebuild.errors import InputError, Problem
+from rebuild.errors import InputError, Problem, tally
 from rebuild.formats import read_stations, write_catalogue, write_isf
 from rebuild.pipeline.chunks import divide
 from rebuild.pipeline.fingerprints import method_fingerprint
 from rebuild.pipeline.inputs import anchored, find_inputs
 from rebuild.pipeline.partition import sort_into_months
 from rebuild.pipeline.progress import Progress
-from rebuild.pipeline.relocate import Method, count_located, distinct
+from rebuild.pipeline.relocate import Method, count_located
 from rebuild.pipeline.relocation import prepare_caches, relocated_bulletin, reported_catalogue
 from rebuild.pipeline.shards import costs, in_time_order, write_table
 from rebuild.pipeline.spill import gather
@@ -61,12 +61,12 @@ def locate(
     settings = anchored(settings)
     as_isf, outcome = _is_isf(output), Outcome()
     method = Method(settings, method_fingerprint(settings))
-    found: set[Problem] = set()
+    found: list[Problem] = []
 
     def tallied(results: Iterable[_Located]) -> Iterator[_Located]:
         for result in results:
             outcome.located += count_located(result.catalogue)
-            found.update(result.problems)
+            found[:] = tally([*found, *result.problems])
             progress.advance(result.catalogue.num_rows)
             yield result
 
@@ -83,8 +83,18 @@ def locate(
                 write_isf((result.bulletin for result in results if result.bulletin), output)
             else:
                 write_catalogue(_sorted((result.catalogue for result in results), scratch), output)
-    outcome.problems += distinct(found)
+    outcome.problems += tally(found)
     return outcome
+
+
+def explain(settings: Settings, event_ids: Sequence[str], progress: Progress) -> Iterator[str]:
+    """The story of each of these events' locations."""
+    settings = anchored(settings)
+    method = Method(settings, method_fingerprint(settings))
+    with _reading(settings, None, Outcome(), progress) as (bulletins, _):
+        chosen = _select(bulletins, event_ids)
+    prepare_caches(settings, progress.start)
+    return (method.explain(chosen.take(np.array([i]))) for i in range(len(chosen)))
 
 
 @dataclass(frozen=True)
@@ -108,12 +118,13 @@ def _is_isf(output: Path) -> bool:
 
 @contextmanager
 def _reading(
-    settings: Settings, output: Path, outcome: Outcome, progress: Progress
+    settings: Settings, output: Path | None, outcome: Outcome, progress: Progress
 ) -> Iterator[tuple[Iterator[Bulletin], Path]]:
     """The inputs' events as a run's shards would hold them, a few months at a time; and a scratch folder."""
-    if any(path.resolve() == output.resolve() for path in settings.stations):
+    target = output and output.resolve()
+    if any(path.resolve() == target for path in settings.stations):
         raise InputError(f"{output} is both an input and an output")
-    files = find_inputs(settings, lambda path: path.resolve() == output.resolve())
+    files = find_inputs(settings, lambda path: path.resolve() == target)
     # Read here, not by workers: those of an outside cluster cannot see this machine's temporary folder.
     with TemporaryDirectory(prefix="rebuild-") as name, Workers(Settings(), 1, 0) as here:
         by_month, outcome.events = sort_into_months(files, Path(name), here, outcome.problems, progress)

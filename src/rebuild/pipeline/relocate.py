@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.config import Settings
-from rebuild.errors import Problem
+from rebuild.errors import Problem, tally
 from rebuild.formats import read_stations
 from rebuild.pipeline.fingerprints import fingerprint, method_fingerprint
 from rebuild.pipeline.folder import RunFolder, read_json
@@ -39,6 +39,9 @@ class Method:
         relocator, station_problems = self._load()
         problems = list(station_problems)
         return relocator.relocate(bulletin, problems), problems
+
+    def explain(self, event: Bulletin) -> str:
+        return self._load()[0].explain(event)
 
     def _load(self) -> tuple[Relocator, list[Problem]]:
         with _loading:
@@ -104,14 +107,9 @@ def _write_result(folder: RunFolder, month: str, relocation: Relocation, problem
     paths = [folder.month_file(STAGE, month, f"{name}.parquet") for name in Relocation._fields]
     for table, path in zip(relocation, paths, strict=True):
         write_table(table, path)
-    facts: dict[str, Any] = {"located": count_located(relocation.catalogue), "problems": distinct(problems)}
+    facts: dict[str, Any] = {"located": count_located(relocation.catalogue), "problems": tally(problems)}
     return Made(month, stamp(folder, paths), facts)
 
 
 def count_located(catalogue: pa.Table) -> int:
     return int(pc.sum(pc.equal(catalogue["status"], LOCATED), min_count=0).as_py())
-
-
-def distinct(problems: Iterable[Problem]) -> list[Problem]:
-    """Each problem once, in an order that does not depend on how the work was divided."""
-    return sorted(set(problems), key=lambda found: (found.file, found.line or 0, found.event, found.reason))

@@ -20,6 +20,8 @@ from rebuild.locator.method import make_method
 from rebuild.locator.readings import reported_names
 from rebuild.locator.results import fit_columns, solution_columns
 from rebuild.locator.stations import StationList, place_stations
+from rebuild.magnitudes.amplitudes import gather_amplitudes
+from rebuild.magnitudes.network import magnitude_columns
 from rebuild.pipeline.catalogue import region_columns, relocated_bulletin, reported_catalogue, where_located
 from rebuild.sources import source_digest
 from rebuild.storage import cache_dir, cached
@@ -64,12 +66,24 @@ class Relocator:
         fits = fit_columns(outcome, reals(arrivals["back_azimuth_deg"]))
         names = reported_names(arrivals)
         fits["phase"] = pc.coalesce(fits["phase"], pc.if_else(pc.equal(names, ""), None, names))
+        readings = outcome.readings
+        amplitudes = gather_amplitudes(
+            arrivals,
+            make_table(FITS, fits),
+            outcome.event,
+            readings.site,
+            readings.reading,
+            solved["depth_km"],
+        )
+        by_event, by_line = magnitude_columns(
+            amplitudes, len(bulletin), len(outcome.event), self.settings.magnitudes
+        )
 
         located = outcome.solutions["status"] == records.LOCATED
-        catalogue = where_located(located, make_table(CATALOGUE, solved), reported)
+        catalogue = where_located(located, make_table(CATALOGUE, solved | by_event), reported)
         # Failure at one default depth may be success at another, so these stand for every event.
         catalogue |= {name: solved[name] for name in ("status", "grid_latitude", "grid_longitude")}
-        fits = where_located(located[outcome.event], make_table(FITS, fits), arrivals)
+        fits = where_located(located[outcome.event], make_table(FITS, fits | by_line), arrivals)
         return Relocation(make_table(CATALOGUE, catalogue), make_table(FITS, fits))
 
 

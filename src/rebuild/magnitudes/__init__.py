@@ -1,0 +1,1 @@
+"""Station and network magnitudes."""

@@ -1,0 +1,83 @@
+"""The amplitudes of a chunk of located events, and what a scale makes of them."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rebuild.groups import Reals, text_codes
+from rebuild.tables import Indices, reals
+
+VERTICAL, NORTH, EAST = range(3)
+_COMPONENTS = {"N": NORTH, "1": NORTH, "E": EAST, "2": EAST}
+
+
+class Amplitudes(NamedTuple):
+    """One entry for each phase line that has an amplitude, a distance and a located event."""
+
+    line: Indices
+    event: Indices
+    site: Indices
+    reading: Indices
+    distance_deg: Reals
+    depth_km: Reals
+    amplitude_nm: Reals
+    period_s: Reals
+    component: Indices
+    """IMS1.0 names none, and is taken as vertical."""
+    name: Indices
+    names: list[str]
+    """In `names`, each one's phase: as identified, else as reported, else empty."""
+
+    def is_named(self, wanted: Collection[str]) -> np.ndarray:
+        """Case counts only in a first `p` or `s` before a capital, so that pP is not PP."""
+        keys = {_key(name) for name in wanted}
+        return np.array([_key(name) in keys for name in self.names], bool)[self.name]
+
+
+def _key(name: str) -> str:
+    return name if name[:1] in ("p", "s") and name[1:2].isupper() else name.upper()
+
+
+class ReadingMagnitudes(NamedTuple):
+    """What a scale gives for each reading that it can use."""
+
+    amplitude: Indices
+    """The entry of `Amplitudes` that stands for the reading."""
+    magnitude: Reals
+
+
+def gather_amplitudes(
+    arrivals: pa.Table, fits: pa.Table, event: Indices, site: Indices, reading: Indices, depth_km: Reals
+) -> Amplitudes:
+    """`event`, `site` and `reading` are by phase line, and `depth_km` by event."""
+    amplitude_nm, distance_deg = reals(arrivals["amplitude_nm"]), reals(fits["distance_deg"])
+    line = np.flatnonzero((amplitude_nm > 0) & (distance_deg > 0))
+    channel, channels = text_codes(pc.utf8_upper(arrivals["amplitude_channel"].take(line)))
+    component = np.array([_COMPONENTS.get(code[-1:], VERTICAL) for code in channels], int)[channel]
+    return Amplitudes(
+        line,
+        event[line],
+        site[line],
+        reading[line],
+        distance_deg[line],
+        depth_km[event[line]],
+        amplitude_nm[line],
+        reals(arrivals["period_s"])[line],
+        component,
+        *text_codes(fits["phase"].take(line)),
+    )
+
+
+def largest_in_reading(amplitudes: Amplitudes, usable: np.ndarray) -> Indices:
+    """Of the usable entries, the one with the greatest A/T in each reading, in the order of the readings."""
+    entries = np.flatnonzero(usable)
+    reading = amplitudes.reading[entries]
+    order = np.lexsort((-amplitudes.amplitude_nm[entries] / amplitudes.period_s[entries], reading))
+    return entries[order[np.diff(reading[order], prepend=-1) != 0]]
+
+
+def within(values: Reals, limits: tuple[float, float]) -> np.ndarray:
+    return (limits[0] <= values) & (values <= limits[1])
