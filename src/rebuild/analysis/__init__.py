@@ -1,0 +1,1 @@
+"""What is learnt from a whole bulletin: its depth grid, entropy, comparisons and statistics."""
