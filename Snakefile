@@ -23,6 +23,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/partition.smk"
 include: "workflow/rules/relocate.smk"
 include: "workflow/rules/compile.smk"
+include: "workflow/rules/report.smk"
 
 
 # Snakemake would not make a lost manifest again for the sake of a later one that still exists.
@@ -30,8 +31,12 @@ rule all:
     default_target: True
     input:
         rules.partition.output,
-        relocated_batches,
+        batches_of("relocate"),
+        rules.grid.output,
+        batches_of("relocate_again"),
         rules.compile.output,
+        rules.compare.output,
+        rules.report.output,
 
 
 onsuccess:

@@ -12,8 +12,11 @@ Reals = npt.NDArray[np.float64]
 SMAD_SCALE = 1.4826  # makes the median absolute deviation equal the standard deviation of a normal law
 
 
-def group_quantile(group: Indices, values: Reals, groups: int, fraction: float) -> Reals:
-    """Each group's quantile, interpolated linearly. NaN values are left out; an empty group gives NaN."""
+def group_quantile(group: Indices, values: Reals, groups: int, fraction: float | Reals) -> Reals:
+    """Each group's quantile, interpolated linearly. NaN values are left out; an empty group gives NaN.
+
+    A column of fractions gives a row for each.
+    """
     known = ~np.isnan(values)
     group, values = group[known], values[known]
     ordered = values[np.lexsort((values, group))]
@@ -24,8 +27,8 @@ def group_quantile(group: Indices, values: Reals, groups: int, fraction: float) 
     # from one chunk to another.
     place = fraction * (counts[filled] - 1)
     below, above = ordered[starts + np.floor(place).astype(int)], ordered[starts + np.ceil(place).astype(int)]
-    result = np.full(groups, np.nan)
-    result[filled] = below + (above - below) * (place % 1)
+    result = np.full((*place.shape[:-1], groups), np.nan)
+    result[..., filled] = below + (above - below) * (place % 1)
     return result
 
 

@@ -7,6 +7,15 @@ HERE = RunFolder(Path())
 JOB = [sys.executable, "-P", "-m", "rebuild.pipeline.jobs"]
 
 
-def relocated_batches(wildcards):
-    batches = plan.batches(checkpoints.partition.get().output.manifest)
-    return expand(rules.relocate.output.manifest, batch=batches)
+wildcard_constraints:
+    batch=r"\d{6}-\d{6}",
+
+
+def batches_of(stage):
+    """The input function for all of a stage's batches, which are known once the partition is."""
+
+    def manifests(wildcards):
+        batches = plan.batches(checkpoints.partition.get().output.manifest)
+        return [HERE.manifest(f"{stage}-{batch}") for batch in batches]
+
+    return manifests

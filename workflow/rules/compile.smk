@@ -2,7 +2,7 @@ rule compile:
     """Write the catalogue, the monthly ISF, the problems and the provenance."""
     input:
         shards=HERE.manifest("partition"),
-        batches=relocated_batches,
+        batches=batches_of("relocate_again"),
     output:
         manifest=HERE.manifest("compile"),
     log:

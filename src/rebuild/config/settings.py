@@ -5,8 +5,11 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from rebuild.config.comparison import ComparisonSettings
+from rebuild.config.grid import GridSettings
 from rebuild.config.magnitudes import MagnitudeSettings
 from rebuild.config.method import LocatorSettings, ModelSettings
+from rebuild.config.report import ReportSettings
 from rebuild.config.section import Section
 
 
@@ -42,6 +45,9 @@ class Settings(Section):
     model: ModelSettings = ModelSettings()
     locator: LocatorSettings = LocatorSettings()
     magnitudes: MagnitudeSettings = MagnitudeSettings()
+    grid: GridSettings = GridSettings()
+    comparison: ComparisonSettings = ComparisonSettings()
+    report: ReportSettings = ReportSettings()
     jobs: JobSettings = JobSettings()
     dask: DaskSettings = DaskSettings()
 

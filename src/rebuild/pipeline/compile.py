@@ -7,21 +7,24 @@ from importlib.metadata import version
 from typing import Any
 
 from rebuild import __version__
+from rebuild.analysis.statistics import phase_statistics, sum_statistics
 from rebuild.config import Settings
 from rebuild.earth.models import model_digest
 from rebuild.errors import Problem, tally
 from rebuild.formats import write_catalogue, write_isf, write_problems
-from rebuild.pipeline.fingerprints import fingerprint, method_files
+from rebuild.pipeline.catalogue import relocated_bulletin, reported_catalogue
+from rebuild.pipeline.fingerprints import fingerprint, method_files, recorded_settings
 from rebuild.pipeline.folder import RunFolder, read_json, write_json
 from rebuild.pipeline.ledger import Made, Record, checksums, drop_other_months, refresh, stamp, write_manifest
 from rebuild.pipeline.progress import Progress
-from rebuild.pipeline.relocate import STAGE as RELOCATE
-from rebuild.pipeline.relocation import relocated_bulletin
-from rebuild.pipeline.shards import in_time_order, read_month, read_table
+from rebuild.pipeline.results import FIRST_PASS, SECOND_PASS, catalogue_file, month_records, read_result
+from rebuild.pipeline.shards import in_time_order, read_month, read_table, write_table
 from rebuild.pipeline.workers import Workers
 from rebuild.sources import source_digest
-from rebuild.tables import FORMAT_VERSION, Relocation
+from rebuild.tables import FORMAT_VERSION
 
+STAGE = "compile"
+_REPORTED, _STATISTICS = "reported.parquet", "statistics.parquet"
 _LIBRARIES = ("numpy", "scipy", "numba", "pyarrow", "obspy", "ellipticipy", "xarray", "dask", "snakemake")
 _LINES_WRITTEN_PER_LINE_OF_WORK = 5
 
@@ -31,15 +34,13 @@ def compile_bulletin(settings: Settings, cores: int, progress: Progress) -> None
     folder = RunFolder(settings.out)
     partition = read_json(folder.manifest("partition"))
     shards = partition["months"]
-    results = {month: read_json(folder.month_file(RELOCATE, month, "json")) for month in shards}
+    first, results = month_records(folder, FIRST_PASS, shards), month_records(folder, SECOND_PASS, shards)
     problems = [Problem(*row) for row in read_json(folder.reading_problems)]
-    problems += tally(Problem(*row) for result in results.values() for row in result["facts"]["problems"])
+    problems += tally(Problem(*row) for result in first.values() for row in result["facts"]["problems"])
 
-    records = [
-        *_refresh_isf(settings, cores, progress, shards, results).values(),
-        *_refresh_tables(folder, progress, results, problems).values(),
-    ]
-    for stage in (RELOCATE, "isf"):
+    months = _refresh_months(settings, cores, progress, shards, results)
+    records = [*months.values(), *_refresh_tables(folder, progress, results, months, problems).values()]
+    for stage in (FIRST_PASS, SECOND_PASS, STAGE):
         drop_other_months(folder.work / stage, shards)
     drop_other_months(folder.root / "bulletin" / "isf", shards, ".isf.gz")
     write_json(folder.root / "provenance.json", _provenance(settings, partition["inputs"]))
@@ -54,7 +55,7 @@ def compile_bulletin(settings: Settings, cores: int, progress: Progress) -> None
     write_manifest(folder, "compile", stamps, summary=summary)
 
 
-def _refresh_isf(
+def _refresh_months(
     settings: Settings, cores: int, progress: Progress, shards: dict[str, Any], results: dict[str, Record]
 ) -> dict[str, Record]:
     folder, source = RunFolder(settings.out), source_digest(__name__)
@@ -67,27 +68,36 @@ def _refresh_isf(
         progress.start("Writing ISF", len(stale), "months")
         lines = sum(shards[month]["lines"] for month in stale)
         with Workers(settings, cores, lines / _LINES_WRITTEN_PER_LINE_OF_WORK) as workers:
-            for made in workers.map(partial(_write_month_isf, folder), stale):
+            for made in workers.map(
+                partial(_write_month, folder), [(month, results[month]) for month in stale]
+            ):
                 progress.advance(1)
                 yield made
 
-    return refresh(folder, "isf", fingerprints, make)
+    return refresh(folder, STAGE, fingerprints, make)
 
 
-def _write_month_isf(folder: RunFolder, month: str) -> Made:
-    tables = (
-        read_table(folder.month_file(RELOCATE, month, f"{name}.parquet")) for name in Relocation._fields
+def _write_month(folder: RunFolder, task: tuple[str, Record]) -> Made:
+    """The month's ISF and, while it is in memory, what the comparison and the report need of it."""
+    month, result = task
+    bulletin, relocation = read_month(folder, month), read_result(folder, result)
+    write_isf([relocated_bulletin(bulletin, relocation)], folder.isf(month))
+    write_table(reported_catalogue(bulletin), reported := folder.month_file(STAGE, month, _REPORTED))
+    write_table(
+        phase_statistics(bulletin, relocation), counts := folder.month_file(STAGE, month, _STATISTICS)
     )
-    write_isf([relocated_bulletin(read_month(folder, month), Relocation(*tables))], folder.isf(month))
-    return Made(month, stamp(folder, [folder.isf(month)]), {})
+    return Made(month, stamp(folder, [folder.isf(month), reported, counts]), {})
 
 
 def _refresh_tables(
-    folder: RunFolder, progress: Progress, results: dict[str, Record], problems: list[Problem]
+    folder: RunFolder,
+    progress: Progress,
+    results: dict[str, Record],
+    months: dict[str, Record],
+    problems: list[Problem],
 ) -> dict[str, Record]:
     """The files that span all months, kept in the same ledger as the monthly ones."""
-    months = [folder.month_file(RELOCATE, month, "catalogue.parquet") for month in results]
-    content = [checksums(result["files"]) for result in results.values()]
+    content = [checksums(record["files"]) for record in (*results.values(), *months.values())]
     fingerprints = {
         "catalogue": fingerprint(content, source_digest(__name__)),
         "problems": fingerprint(problems, source_digest(__name__)),
@@ -98,8 +108,17 @@ def _refresh_tables(
             progress.start("Writing the catalogue")
             paths = [folder.catalogue(".csv"), folder.catalogue(".parquet")]
             for path in paths:
-                write_catalogue(in_time_order(months), path)
-            yield Made("catalogue", stamp(folder, paths), {})
+                write_catalogue(
+                    in_time_order([catalogue_file(folder, result) for result in results.values()]), path
+                )
+            write_catalogue(
+                (read_table(folder.month_file(STAGE, m, _REPORTED)) for m in months), folder.reported
+            )
+            counts = sum_statistics(
+                read_table(folder.month_file(STAGE, month, _STATISTICS)) for month in months
+            )
+            write_table(counts, folder.statistics)
+            yield Made("catalogue", stamp(folder, [*paths, folder.reported, folder.statistics]), {})
         if "problems" in stale:
             write_problems(problems, folder.root / "problems.csv")
             yield Made("problems", stamp(folder, [folder.root / "problems.csv"]), {})
@@ -115,9 +134,9 @@ def _provenance(settings: Settings, inputs: dict[str, str]) -> dict[str, Any]:
             "python": platform.python_version(),
             **{name: version(name) for name in _LIBRARIES},
         },
-        "source_digest": source_digest("rebuild.pipeline.jobs"),
+        "source_digest": source_digest("rebuild.pipeline.relocate"),
         "model_digest": model_digest(settings.model.name),
-        "settings": settings.model_dump(mode="json"),
+        "settings": recorded_settings(settings),
         "inputs": [
             {"path": path, "sha256": digest} for path, digest in (inputs | method_files(settings)).items()
         ],

@@ -17,10 +17,11 @@ from rebuild.formats import read_stations, write_catalogue, write_isf
 from rebuild.pipeline.chunks import divide
 from rebuild.pipeline.fingerprints import method_fingerprint
 from rebuild.pipeline.inputs import anchored, find_inputs
+from rebuild.pipeline.method import Method
 from rebuild.pipeline.partition import sort_into_months
 from rebuild.pipeline.progress import Progress
-from rebuild.pipeline.relocate import Method, count_located
 from rebuild.pipeline.relocation import prepare_caches, relocated_bulletin, reported_catalogue
+from rebuild.pipeline.results import count_located
 from rebuild.pipeline.shards import costs, in_time_order, write_table
 from rebuild.pipeline.spill import gather
 from rebuild.pipeline.workers import Workers

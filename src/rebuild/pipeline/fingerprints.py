@@ -12,7 +12,7 @@ from rebuild.pipeline.inputs import InputFile, map_paths
 from rebuild.sources import source_digest
 
 # Listed by exclusion, so that a new section counts until someone decides that it does not.
-_NO_BEARING_ON_LOCATIONS = ("inputs", "out", "jobs", "dask")
+_NO_BEARING_ON_LOCATIONS = ("inputs", "out", "grid", "comparison", "report", "jobs", "dask")
 
 
 def fingerprint(*parts: Any) -> str:
@@ -55,6 +55,11 @@ def method_fingerprint(settings: Settings) -> str:
     values = map_paths(_method(settings), checksum)
     values["model"]["name"] = model_digest(settings.model.name)
     return fingerprint(values, source_digest("rebuild.pipeline.relocate"))
+
+
+def recorded_settings(settings: Settings) -> dict[str, Any]:
+    """Those that the provenance lists: all but the ones for how the work is shared out or the report looks."""
+    return settings.model_dump(mode="json", exclude={"jobs", "dask", "report"})
 
 
 def _method(settings: Settings) -> dict[str, Any]:

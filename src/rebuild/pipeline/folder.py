@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rebuild.errors import InputError, RunError
-from rebuild.storage import atomic
+from rebuild.storage import atomic, remove
 
 WORK = ".rebuild"
 RESULTS = (
@@ -16,6 +16,10 @@ RESULTS = (
     "bulletin/isf",
     "bulletin/catalogue.csv",
     "bulletin/catalogue.parquet",
+    "default_depth.zarr",
+    "default_depth.grid",
+    "comparison",
+    "report.html",
     "problems.csv",
     "provenance.json",
 )
@@ -46,6 +50,19 @@ class RunFolder:
     @property
     def reading_problems(self) -> Path:
         return self.work / "reading-problems.json"
+
+    @property
+    def reported(self) -> Path:
+        """The catalogue of the input's own prime hypocentres."""
+        return self.work / "reported.parquet"
+
+    @property
+    def statistics(self) -> Path:
+        return self.work / "statistics.parquet"
+
+    @property
+    def depth_grid(self) -> Path:
+        return self.root / "default_depth.zarr"
 
     def manifest(self, job: str) -> Path:
         return self.manifests / f"{job}.json"
@@ -101,10 +118,9 @@ class RunFolder:
 
     def sweep(self) -> None:
         """Remove the half-written files that a killed run left."""
-        for pattern in ("shards/*", "bulletin", "bulletin/isf", WORK, f"{WORK}/*"):
-            for path in self.root.glob(f"{pattern}/.partial-*"):
-                if path.is_file():
-                    path.unlink(missing_ok=True)
+        for pattern in ("", "shards/*/", "bulletin/", "bulletin/*/", "comparison/", f"{WORK}/", f"{WORK}/*/"):
+            for path in self.root.glob(f"{pattern}.partial-{'[0-9a-f]' * 12}-*"):
+                remove(path)
 
 
 def write_if_changed(path: Path, content: bytes) -> None:

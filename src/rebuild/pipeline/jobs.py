@@ -3,12 +3,24 @@
 import sys
 import traceback
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
-from rebuild.config import Settings, load_settings
+from rebuild.config import load_settings
 from rebuild.pipeline.folder import RunFolder
 from rebuild.pipeline.process import describe_failure, limit_library_threads
-from rebuild.pipeline.progress import Progress, job_progress
+from rebuild.pipeline.progress import job_progress
+
+# Each rule's function, in the module of the rule's name. A job imports only its own.
+RULES = {
+    "partition": "partition",
+    "relocate": "relocate",
+    "grid": "make_grid",
+    "relocate_again": "relocate_again",
+    "compile": "compile_bulletin",
+    "compare": "compare_with_old",
+    "report": "make_report",
+}
 
 
 def main(rule: str, cores: str, *batch: str) -> int:
@@ -16,7 +28,8 @@ def main(rule: str, cores: str, *batch: str) -> int:
     folder = RunFolder(Path.cwd())
     progress = job_progress(folder, "-".join([rule, *batch]))
     try:
-        _run(rule, load_settings([folder.settings]), int(cores), progress, *batch)
+        function = getattr(import_module(f"rebuild.pipeline.{rule}"), RULES[rule])
+        function(load_settings([folder.settings]), int(cores), progress, *batch)
     except Exception as error:
         if not (failure := describe_failure(error)):
             traceback.print_exc()
@@ -27,24 +40,6 @@ def main(rule: str, cores: str, *batch: str) -> int:
         return status
     progress.flush()
     return 0
-
-
-def _run(rule: str, settings: Settings, cores: int, progress: Progress, *batch: str) -> None:
-    """Each job imports only its own stage."""
-    if rule == "partition":
-        from rebuild.pipeline.partition import partition
-
-        partition(settings, cores, progress)
-    elif rule == "relocate":
-        from rebuild.pipeline.relocate import relocate
-
-        relocate(settings, cores, progress, *batch)
-    elif rule == "compile":
-        from rebuild.pipeline.compile import compile_bulletin
-
-        compile_bulletin(settings, cores, progress)
-    else:
-        raise ValueError(f"no rule is named {rule}")
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def run_workflow(
         statuses = job_statuses(folder)
         if status:
             raise _failure(statuses, log)
-        relocated = sum(status.done for status in statuses if status.unit == "events")
+        relocated = sum(status.done for status in statuses if status.task == "Relocating")
         return RunSummary(**read_json(folder.manifest("compile"))["summary"], relocated=relocated)
 
 

@@ -8,16 +8,27 @@ from pathlib import Path
 from typing import Any, Self
 
 from rebuild.config import Settings, load_settings
+from rebuild.errors import InputError
 from rebuild.pipeline.chunks import divide
-from rebuild.pipeline.fingerprints import fingerprint, inputs_fingerprint, method_fingerprint
+from rebuild.pipeline.fingerprints import (
+    checksum,
+    fingerprint,
+    inputs_fingerprint,
+    method_fingerprint,
+    recorded_settings,
+)
 from rebuild.pipeline.folder import RunFolder, read_json, write_json
-from rebuild.pipeline.inputs import anchored, find_inputs
+from rebuild.pipeline.inputs import anchored, find_inputs, map_paths
 from rebuild.pipeline.ledger import drop_broken_manifests
 from rebuild.pipeline.process import describe_failure
 from rebuild.sources import source_digest
 
 OPENED_BY_CALLER = "REBUILD_FOLDER_IS_OPEN"
 """Set in the environment by `rebuild run`, which opens the folder before it starts Snakemake."""
+
+
+def _rule_fingerprint(rule: str, *parts: Any) -> str:
+    return fingerprint(parts, source_digest(f"rebuild.pipeline.{rule}"))
 
 
 class Plan:
@@ -27,9 +38,17 @@ class Plan:
         self.settings = anchored(settings)
         self.folder = RunFolder(self.settings.out)
         self.partition = inputs_fingerprint(find_inputs(self.settings, self.folder.owns))
+        for path in (self.settings.locator.depth_grid, self.settings.comparison.old, *self.settings.stations):
+            if path and (self.folder.owns(path) or path.resolve() == self.folder.root.resolve()):
+                raise InputError(f"{path} is both an input and an output; copy it elsewhere first")
         self.relocate = method_fingerprint(self.settings)
-        everything = self.settings.model_dump(mode="json"), self.partition, self.relocate
-        self.compile = fingerprint(everything, source_digest("rebuild.pipeline.compile"))
+        self.grid = _rule_fingerprint("grid", dict(self.settings.grid))
+        self.relocate_again = _rule_fingerprint("relocate_again")
+        self.compile = _rule_fingerprint(
+            "compile", recorded_settings(self.settings), self.partition, self.relocate
+        )
+        self.compare = _rule_fingerprint("compare", map_paths(self.settings.comparison, checksum))
+        self.report = _rule_fingerprint("report", dict(self.settings.report))
 
     @classmethod
     def for_snakemake(cls, files: Iterable[Path | str], overrides: Mapping[str, Any], *, main: bool) -> Self:

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from rebuild.pipeline.chunks import divide, event_cost
 from rebuild.pipeline.folder import RunFolder, write_if_changed
 from rebuild.pipeline.spill import TIME_ORDER, row_bounds
-from rebuild.tables import BULLETIN_SCHEMAS, CATALOGUE, Bulletin
+from rebuild.tables import BULLETIN_SCHEMAS, CATALOGUE, Bulletin, Indices
 
 _ROW_GROUP = 20_000
 
@@ -23,6 +23,8 @@ class Chunk(NamedTuple):
 
     month: str
     rows: dict[str, range]
+    only: Indices | None = None
+    """Those of its events that are wanted, if not all."""
 
 
 def write_table(table: pa.Table, path: Path) -> None:
@@ -52,16 +54,25 @@ def costs(bulletin: Bulletin) -> list[float]:
     return list(event_cost(np.diff(bulletin.offsets(bulletin.arrivals))).tolist())
 
 
-def plan_chunks(folder: RunFolder, month: str, chunk_lines: int) -> list[Chunk]:
+def plan_chunks(folder: RunFolder, month: str, chunk_lines: int, only: Indices | None = None) -> list[Chunk]:
+    """Chunks of about equal cost that hold a month's events, or `only` those at these positions."""
     ids = read_month(folder, month, ["event_id"])
-    starts = [run.start for run in divide(costs(ids), chunk_lines)]
-    bounds = row_bounds(ids, np.array([*starts, len(ids)]))
+    wanted = np.arange(len(ids)) if only is None else only
+    runs = divide(np.array(costs(ids))[wanted].tolist(), chunk_lines)
+    starts = wanted[[run.start for run in runs]]
+    bounds = row_bounds(ids, np.append(starts, wanted[-1] + 1))
     ranges = [[range(start, stop) for start, stop in pairwise(rows)] for rows in bounds.values()]
-    return [Chunk(month, dict(zip(bounds, rows, strict=True))) for rows in zip(*ranges, strict=True)]
+    return [
+        Chunk(month, dict(zip(bounds, rows, strict=True)), None if only is None else only[run] - start)
+        for run, start, *rows in zip(runs, starts, *ranges, strict=True)
+    ]
 
 
 def read_chunk(folder: RunFolder, chunk: Chunk) -> Bulletin:
-    return Bulletin(*(_read_rows(folder.shard(name, chunk.month), rows) for name, rows in chunk.rows.items()))
+    events = Bulletin(
+        *(_read_rows(folder.shard(name, chunk.month), rows) for name, rows in chunk.rows.items())
+    )
+    return events if chunk.only is None else events.take(chunk.only)
 
 
 def _read_rows(path: Path, rows: range) -> pa.Table:

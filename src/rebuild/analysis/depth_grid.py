@@ -1,0 +1,97 @@
+"""The default-depth grid: the median of the free depths about each node (figure 10 of the paper)."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from rebuild.config.grid import GridSettings
+from rebuild.earth.depth_grid import empty_grid, nearest_node
+from rebuild.groups import Reals, group_quantile
+from rebuild.storage import atomic
+from rebuild.tables import FORMAT_VERSION, FORMAT_VERSION_KEY
+
+_QUANTILES = {"min_km": 0.0, "q25_km": 0.25, "median_km": 0.5, "q75_km": 0.75, "max_km": 1.0}
+_ABOUT = {
+    "depth_km": "Default depth: the median free depth, else the prior grid's",
+    "count": "Free depths in the cell",
+    "iqr_km": "Interquartile range of the free depths",
+    "from_prior": "1 where the depth is the prior grid's",
+    "min_km": "Least free depth",
+    "q25_km": "Lower quartile of the free depths",
+    "q75_km": "Upper quartile of the free depths",
+    "max_km": "Greatest free depth",
+}
+
+
+def default_depth_grid(
+    latitude: Reals, longitude: Reals, depth_km: Reals, prior_km: Reals, settings: GridSettings
+) -> xr.Dataset:
+    """The grid from these free depths. `prior_km` fills the nodes that they cannot."""
+    blank = empty_grid(settings.spacing_deg)
+    node = np.ravel_multi_index(nearest_node(blank, latitude, longitude), blank.shape)
+    values = group_quantile(node, depth_km, blank.size, np.array([*_QUANTILES.values()])[:, None])
+    grids = dict(zip(_QUANTILES, values.reshape(-1, *blank.shape), strict=True))
+    grids["count"] = np.bincount(node, minlength=blank.size).reshape(blank.shape).astype(np.int32)
+    grids["iqr_km"] = grids["q75_km"] - grids["q25_km"]
+    own = (grids["count"] >= settings.min_events) & (grids["iqr_km"] < settings.max_iqr_km)
+
+    latitudes = np.linspace(-90, 90, blank.shape[0])
+    longitudes = np.linspace(-180, 180, blank.shape[1], endpoint=False)
+    prior_km = prior_km[nearest_node(prior_km, latitudes[:, None], longitudes[None, :])]
+    grids["depth_km"] = np.where(own, grids["median_km"], prior_km)
+    grids["from_prior"] = (~own & ~np.isnan(prior_km)).astype(np.int8)
+    return xr.Dataset(
+        {
+            name: (
+                ("latitude", "longitude"),
+                grids[name],
+                {"long_name": about, "units": "km" if "km" in name else "1"},
+            )
+            for name, about in _ABOUT.items()
+        },
+        coords={
+            "latitude": (
+                "latitude",
+                latitudes,
+                {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
+            ),
+            "longitude": (
+                "longitude",
+                longitudes,
+                {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
+            ),
+        },
+        attrs={"Conventions": "CF-1.8", "title": "Default depths", FORMAT_VERSION_KEY: FORMAT_VERSION},
+    )
+
+
+def write_zarr(grid: xr.Dataset, path: Path) -> None:
+    """In Zarr's format 2, which every reader opens."""
+    encoding = {name: {"chunks": grid[name].shape} for name in grid.data_vars}
+    with atomic(path) as partial:
+        grid.to_zarr(partial, mode="w", zarr_format=2, consolidated=True, encoding=encoding)
+
+
+def write_isc_text(grid: xr.Dataset, path: Path) -> None:
+    """In the layout that ISCloc and iLoc read. A node from the prior grid has a count of 0."""
+    rows, columns = np.nonzero(~np.isnan(grid["depth_km"].values[::-1]))
+    rows = grid.sizes["latitude"] - 1 - rows
+    depth_km, own = grid["depth_km"].values[rows, columns], grid["from_prior"].values[rows, columns] == 0
+
+    def column(name: str, otherwise: Reals | int) -> Reals:
+        return np.where(own, grid[name].values[rows, columns], otherwise)
+
+    table = [
+        *(grid["latitude"].values[rows], grid["longitude"].values[columns], depth_km),
+        *(column(name, depth_km) for name in ("min_km", "q25_km", "q75_km", "max_km")),
+        *(column(name, 0) for name in ("count", "iqr_km")),
+    ]
+    header = (
+        "# Default depths in km, by bulletin-rebuild. Cells are centred on their nodes.\n"
+        "# The spacing in degrees and the number of nodes come first.\n"
+        f"# lat lon depth min 25Q 75Q max N range\n{360 / grid.sizes['longitude']:g}\n{len(rows)}"
+    )
+    with atomic(path) as partial:
+        layout = "%6.2f %7.2f %6.2f %6.2f %6.2f %6.2f %6.2f %5d %5.1f"
+        np.savetxt(partial, np.transpose(table), layout, header=header, comments="")

@@ -1,0 +1,128 @@
+"""The second pass: only the events whose default depth the run's own grid has changed.
+
+The locator consults the grid at one place, which the grid does not affect and the catalogue records. So an
+event's result can change only with the depth at that place, and this pass ends where a whole run with the
+new grid would.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from rebuild.config import Settings
+from rebuild.earth.depth_grid import nearest_node, read_depth_grid
+from rebuild.groups import Reals
+from rebuild.pipeline.fingerprints import checksum, fingerprint, method_fingerprint
+from rebuild.pipeline.folder import RunFolder, read_json
+from rebuild.pipeline.ledger import Made, Record, intact, refresh, write_manifest
+from rebuild.pipeline.method import Method
+from rebuild.pipeline.progress import Progress
+from rebuild.pipeline.relocate import months_of, relocate_chunks
+from rebuild.pipeline.relocation import prepare_caches
+from rebuild.pipeline.results import (
+    FIRST_PASS,
+    SECOND_PASS,
+    catalogue_file,
+    month_records,
+    read_result,
+    write_result,
+)
+from rebuild.pipeline.shards import plan_chunks, read_table
+from rebuild.pipeline.workers import Workers
+from rebuild.sources import source_digest
+from rebuild.tables import Indices, Relocation, ranges, reals
+
+_NO_DEPTH = -1.0
+
+
+class Revision(NamedTuple):
+    """What one month needs."""
+
+    base: Record
+    """The result to start from: the last run's second pass if that still serves, else the first pass."""
+    events: Indices
+    lines: int
+    facts: dict[str, object]
+
+
+def relocate_again(settings: Settings, cores: int, progress: Progress, batch: str) -> None:
+    folder = RunFolder(settings.out)
+    months = months_of(batch, read_json(folder.manifest("partition"))["months"])
+    first, earlier = month_records(folder, FIRST_PASS, months), month_records(folder, SECOND_PASS, months)
+    prior_km, grid_km = read_depth_grid(settings.locator.depth_grid), read_depth_grid(folder.depth_grid)
+    revisions = {
+        month: _revision(folder, first[month], earlier[month], prior_km, grid_km) for month in months
+    }
+
+    def make(stale: list[str]) -> Iterator[Made]:
+        busy = {month: revisions[month] for month in stale if len(revisions[month].events)}
+        for month in stale:
+            if month not in busy:
+                base = revisions[month].base
+                yield Made(
+                    month, base["files"], {"located": base["facts"]["located"], **revisions[month].facts}
+                )
+        if busy:
+            yield from _revise(settings, cores, progress, busy)
+
+    fingerprints = {month: fingerprint(revision.facts) for month, revision in revisions.items()}
+    records = refresh(folder, SECOND_PASS, fingerprints, make)
+    write_manifest(folder, f"{SECOND_PASS}-{batch}", (record["files"] for record in records.values()))
+
+
+def _revision(
+    folder: RunFolder, first: Record, earlier: Record | None, prior_km: Reals, grid_km: Reals
+) -> Revision:
+    rows = read_table(catalogue_file(folder, first), ["grid_latitude", "grid_longitude", "nass"])
+    latitude, longitude = reals(rows["grid_latitude"]), reals(rows["grid_longitude"])
+    asked = np.flatnonzero(~np.isnan(latitude))
+
+    def depths_km(grid: Reals) -> Reals:
+        return np.nan_to_num(grid[nearest_node(grid, latitude[asked], longitude[asked])], nan=_NO_DEPTH)
+
+    after = fingerprint(first["fingerprint"], source_digest(__name__))
+    base, used_km, wanted_km = first, depths_km(prior_km), depths_km(grid_km)
+    if earlier and earlier["facts"]["after"] == after and intact(folder, earlier["files"]):
+        base, used_km = earlier, np.array(earlier["facts"]["depths_km"])
+    events = asked[wanted_km != used_km]
+    lines = int(np.asarray(rows["nass"])[events].sum())
+    return Revision(base, events, lines, {"after": after, "depths_km": wanted_km.tolist()})
+
+
+def _revise(
+    settings: Settings, cores: int, progress: Progress, revisions: dict[str, Revision]
+) -> Iterator[Made]:
+    folder = RunFolder(settings.out)
+    on_new_grid = settings.locator.model_copy(update={"depth_grid": folder.depth_grid})
+    identity = fingerprint(method_fingerprint(settings), checksum(folder.depth_grid))
+    method = Method(settings.model_copy(update={"locator": on_new_grid}), identity)
+    prepare_caches(settings, progress.start)
+    progress.start(
+        "Relocating at new default depths", sum(len(r.events) for r in revisions.values()), "events"
+    )
+    plans = {
+        month: plan_chunks(folder, month, settings.jobs.chunk_lines, r.events)
+        for month, r in revisions.items()
+    }
+    with Workers(settings, cores, sum(revision.lines for revision in revisions.values())) as workers:
+        for month, revised, _ in relocate_chunks(folder, method, plans, workers, progress):
+            revision = revisions[month]
+            whole = _spliced(read_result(folder, revision.base), revision.events, revised)
+            yield write_result(folder, SECOND_PASS, month, whole, **revision.facts)
+
+
+def _spliced(base: Relocation, events: Indices, revised: Relocation) -> Relocation:
+    counts = np.asarray(base.catalogue["nass"], np.int64)
+    lines = ranges((np.cumsum(counts) - counts)[events], counts[events])
+    return Relocation(
+        _replace_rows(base.catalogue, events, revised.catalogue),
+        _replace_rows(base.fits, lines, revised.fits),
+    )
+
+
+def _replace_rows(table: pa.Table, rows: Indices, replacements: pa.Table) -> pa.Table:
+    source = np.arange(table.num_rows)
+    source[rows] = table.num_rows + np.arange(len(rows))
+    return pa.concat_tables([table, replacements]).take(source)

@@ -1,0 +1,73 @@
+"""The run's own default-depth grid, and the second pass on it."""
+
+import statistics
+from collections import defaultdict
+from datetime import timedelta
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+import xarray as xr
+from pipeline.samples import rebuild
+from synthetic import NOON, event, hypocentre, picks
+
+from rebuild.analysis.depth_grid import default_depth_grid, write_isc_text, write_zarr
+from rebuild.config.grid import GridSettings
+from rebuild.earth.depth_grid import empty_grid, read_depth_grid
+from rebuild.formats import write_isf
+
+
+def test_each_node_is_the_median_of_its_cell(tmp_path):
+    random = np.random.default_rng(3)
+    latitude, longitude = random.uniform(-2, 2, 600), (random.uniform(178, 182, 600) + 180) % 360 - 180
+    depth_km = random.exponential(60, 600)
+    cells = defaultdict(list)
+    for y, x, depth in zip(latitude, longitude, depth_km, strict=True):
+        cells[round(2 * y) / 2, (round(2 * x) / 2 + 180) % 360 - 180].append(depth)
+    prior_km = np.full_like(empty_grid(), 7.0)
+    grid = default_depth_grid(latitude, longitude, depth_km, prior_km, GridSettings())
+    kinds = set()
+    for (y, x), depths in cells.items():
+        low, _, high = statistics.quantiles(depths, method="inclusive") if len(depths) > 1 else (0, 0, 0)
+        kinds.add(kind := "few" if len(depths) < 5 else "wide" if high - low >= 100 else "good")
+        node = grid.sel(latitude=y, longitude=x)
+        assert float(node["depth_km"]) == pytest.approx(statistics.median(depths) if kind == "good" else 7)
+        assert (int(node["count"]), float(node["iqr_km"])) == (len(depths), pytest.approx(high - low))
+    assert kinds == {"few", "wide", "good"}
+
+    grid = default_depth_grid(latitude, longitude, depth_km, empty_grid(), GridSettings())
+    write_zarr(grid, tmp_path / "grid.zarr")
+    write_isc_text(grid, tmp_path / "grid.txt")
+    np.testing.assert_array_equal(read_depth_grid(tmp_path / "grid.zarr"), grid["depth_km"])
+    np.testing.assert_allclose(read_depth_grid(tmp_path / "grid.txt"), grid["depth_km"], atol=0.0051)
+
+
+def test_the_second_pass_moves_only_events_on_the_new_grid_and_ends_where_a_whole_run_would(tmp_path):
+    def synthetic(number, resolved, **place):
+        truth = hypocentre(time=NOON + timedelta(days=9 * number), depth_km=80.0, **place)
+        local = picks(truth, [(0.1, 20), (0.5, 200)], "PS") if resolved else []
+        return event([truth], picks(truth) + local, f"synthetic{number}")
+
+    events = [
+        *(synthetic(i, True) for i in range(5)),
+        synthetic(5, False),
+        synthetic(6, False, latitude=30.0),
+    ]
+    write_isf(events, tmp_path / "in.isf")
+    done = rebuild("run", tmp_path / "in.isf", "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    rows = pq.read_table(tmp_path / "out/bulletin/catalogue.parquet").to_pylist()
+    assert [row["depth_type"] for row in rows] == [*["free"] * 5, "default grid", "nominal"]
+    grid = xr.open_zarr(tmp_path / "out/default_depth.zarr")
+    node_km = float(grid["depth_km"].sel(latitude=20, longitude=100))
+    assert (
+        rows[5]["depth_km"]
+        == pytest.approx(node_km)
+        == statistics.median(row["depth_km"] for row in rows[:5])
+    )
+
+    grid_option = ("--depth-grid", tmp_path / "out/default_depth.zarr")
+    rebuild("locate", tmp_path / "in.isf", *grid_option, "-o", tmp_path / "whole.csv")
+    assert (tmp_path / "whole.csv").read_bytes() == (tmp_path / "out/bulletin/catalogue.csv").read_bytes()
+    refused = rebuild("run", tmp_path / "in.isf", *grid_option, "--out", tmp_path / "out")
+    assert (refused.returncode, "both an input and an output" in refused.stderr) == (2, True)
