@@ -1,1 +1,1 @@
-"""What is learnt from a whole bulletin: its depth grid, entropy, comparisons and statistics."""
+"""What is learnt from whole catalogues: default depths, entropy, comparisons and statistics."""

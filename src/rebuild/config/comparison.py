@@ -12,12 +12,14 @@ class ComparisonSettings(Section):
 
     old: Path | None = None
     """A run, bulletin or catalogue. Unset: the input's own prime hypocentres."""
-    match_time_s: float = Field(default=16.0, ge=0, le=3600)
+    match_time_s: float = Field(default=16.0, gt=0)
     """Events whose ids differ are paired only if their origin times are this close."""
-    match_distance_km: float = Field(default=100.0, ge=0)
+    match_distance_km: float = Field(default=100.0, gt=0)
     """Events whose ids differ are paired only if their epicentres are this close."""
     same_id_time_s: float = Field(default=300.0, ge=0)
     """Events with the same id are different events if their origin times are farther apart than this."""
+    same_id_distance_km: float = Field(default=2000.0, ge=0)
+    """Events with the same id are different events if their epicentres are farther apart than this."""
     min_events: int = Field(default=10, ge=3)
     """A seismic region with fewer events gets no entropy."""
     bootstrap_samples: int = Field(default=500, ge=20)
