@@ -58,7 +58,7 @@ def method_fingerprint(settings: Settings) -> str:
 
 
 def recorded_settings(settings: Settings) -> dict[str, Any]:
-    """Those that the provenance lists: all but the ones for how the work is shared out or the report looks."""
+    """Those that the provenance lists: not how the work is shared out, nor how the report looks."""
     return settings.model_dump(mode="json", exclude={"jobs", "dask", "report"})
 
 
