@@ -1,6 +1,5 @@
 """Matching and shifts, on synthetic catalogues."""
 
-import numpy as np
 import pytest
 from analysis.catalogues import catalogue
 from hypothesis import given

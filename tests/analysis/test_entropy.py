@@ -69,7 +69,8 @@ def test_tightening_shows_and_other_regions_say_why_they_are_empty():
     row = found[38]
     assert (row["name"], row["events"], row["note"]) == ("Australia", 600, None)
     assert row["difference"] == pytest.approx(entropy(*new) - entropy(*old), abs=1e-3)
-    assert row["difference_low"] < row["common_hull_difference"] < row["difference_high"] < -1
+    assert row["difference_low"] < row["common_hull_difference"] < row["difference_high"] < 0
+    assert row["common_hull_difference"] < -1
     assert list(found) == list(range(1, 51))
     assert found[1]["entropy_new"] is None and "too few" in found[1]["note"]
     assert found == regions(new, old)

@@ -36,7 +36,7 @@ ENTROPY = pa.schema(
 _DEFAULTS = ComparisonSettings()
 _INTERVAL = (0.025, 0.975)
 _FEWEST_STRIPS = 5
-_DECIMALS_KM = 6  # so that a pole, or 180° east and west, is one point
+_DECIMALS_KM = 3  # a metre, as in the catalogue's CSV; closer epicentres coincide
 
 
 def entropy(latitude: Reals, longitude: Reals) -> float:

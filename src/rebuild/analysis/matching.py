@@ -63,7 +63,7 @@ def is_located(catalogue: pa.Table) -> np.ndarray:
 
 
 def located_in_both(new: pa.Table, old: pa.Table, matches: Matches) -> Matches:
-    """An event that was not located keeps its reported hypocentre, and would pass for one that stood still."""
+    """An event that was not located keeps its reported hypocentre, and would seem to stand still."""
     return matches.where(is_located(new)[matches.new] & is_located(old)[matches.old])
 
 

@@ -8,7 +8,7 @@ from rebuild.earth.geodesy import Reals
 
 # Four far points close every cell. At this many radii, their own cells cannot reach into the circle.
 _GUARDS = 3.5 * np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
-_THINNEST = 1e-6  # a hull with less area for its perimeter squared is a line, but for rounding
+_THINNEST_KM = 0.001  # a hull with less area for its perimeter is a line, but for rounding
 
 
 def convex_hull(points_km: Reals) -> shapely.Polygon | None:
@@ -17,7 +17,7 @@ def convex_hull(points_km: Reals) -> shapely.Polygon | None:
         hull = shapely.Polygon(points_km[ConvexHull(points_km).vertices])
     except QhullError:
         return None
-    return hull if hull.area > _THINNEST * hull.length**2 else None
+    return hull if hull.area > _THINNEST_KM * hull.length else None
 
 
 def cell_areas_km2(points_km: Reals, hulls: list[shapely.Polygon]) -> list[Reals]:

@@ -4,7 +4,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Annotated
 
-from typer import Exit, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
 from rebuild import __version__
 from rebuild.cli.options import (
@@ -15,10 +15,11 @@ from rebuild.cli.options import (
     Inputs,
     Output,
     Stations,
+    limit,
     required,
     settings_from,
 )
-from rebuild.errors import InputError
+from rebuild.errors import InputError, RunError
 from rebuild.pipeline.process import available_cores
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -128,3 +129,49 @@ def convert(
         outcome = direct.convert(settings, output, Progress(show))
     report_problems(outcome.problems, output)
     print(f"Wrote {counted(outcome.events, 'event')}: {output}")
+
+
+@app.command()
+def compare(
+    new: Annotated[str, Argument(metavar="NEW", help="A run's folder, a catalogue, or bulletins.")],
+    old: Annotated[str, Argument(metavar="OLD", help="The same, to compare it with.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where the tables go. Unset: none.")] = None,
+    max_median_km: Annotated[float | None, limit("the median shift of the epicentres")] = None,
+    max_p90_km: Annotated[float | None, limit("the 90th percentile of those shifts")] = None,
+    max_shift_km: Annotated[float | None, limit("the largest of those shifts")] = None,
+    max_median_depth_km: Annotated[float | None, limit("the median absolute change in depth")] = None,
+    max_median_time_s: Annotated[float | None, limit("the median absolute change in origin time")] = None,
+    max_median_magnitude: Annotated[float | None, limit("the same for each of mb, MS and Mw")] = None,
+    max_entropy_increase: Annotated[float | None, limit("any region's common-hull entropy increase")] = None,
+    max_lost: Annotated[int | None, limit("the number of events that only OLD locates")] = None,
+    max_gained: Annotated[int | None, limit("the number of events that only NEW locates")] = None,
+    config: Config = None,
+    assignments: Assignments = None,
+) -> None:
+    """Show how events moved between two runs, bulletins or catalogues.
+
+    The exit status is 1 if a limit is passed, or if there is nothing to measure it on.
+    """
+    settings = settings_from(config, assignments)
+
+    from rebuild.cli.comparing import broken_limits, report_comparison
+    from rebuild.cli.display import progress_display
+    from rebuild.pipeline.compare import compare_sources
+    from rebuild.pipeline.progress import Progress
+
+    with progress_display() as show:
+        comparison, problems = compare_sources(new, old, out, settings.comparison, Progress(show))
+    report_comparison(comparison, problems, out)
+    limits = {
+        "--max-median-km": max_median_km,
+        "--max-p90-km": max_p90_km,
+        "--max-shift-km": max_shift_km,
+        "--max-median-depth-km": max_median_depth_km,
+        "--max-median-time-s": max_median_time_s,
+        "--max-median-magnitude": max_median_magnitude,
+        "--max-entropy-increase": max_entropy_increase,
+        "--max-lost": max_lost,
+        "--max-gained": max_gained,
+    }
+    if broken := broken_limits(comparison, limits):
+        raise RunError("; ".join(broken))

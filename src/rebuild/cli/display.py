@@ -81,18 +81,23 @@ def report_run(summary: RunSummary, out: Path, elapsed_s: float) -> None:
     if summary.relocated < summary.events:
         print(f"Earlier results stood for {counted(summary.events - summary.relocated, 'event')}.")
     print(f"Results are in {out}:")
+    print(f"  report     {out / 'report.html'}")
     print(f"  catalogue  {folder.catalogue('.csv')}")
     print(f"  bulletin   {out / 'bulletin' / 'isf'}")
     print(f"  problems   {out / 'problems.csv'} ({summary.problems:,})")
     print(f"  log        {folder.log('snakemake')}")
 
 
-def report_problems(problems: list[Problem], output: Path) -> None:
-    """Show what was set aside. A list too long to show goes in a file beside the output."""
+def show_first_problems(problems: list[Problem]) -> None:
     for problem in problems[:_PROBLEMS_SHOWN]:
         line = f"line {problem.line}" if problem.line else ""
         place = ", ".join(filter(None, [problem.file, line, problem.event and f"event {problem.event}"]))
         print(f"warning: {place}{': ' if place else ''}{problem.cause}", file=sys.stderr)
+
+
+def report_problems(problems: list[Problem], output: Path) -> None:
+    """Show what was set aside. A list too long to show goes in a file beside the output."""
+    show_first_problems(problems)
     if len(problems) > _PROBLEMS_SHOWN:
         from rebuild.formats import write_problems
 

@@ -1,9 +1,10 @@
 """The options that commands share, and the settings that they amount to."""
 
+from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from rebuild.errors import InputError
 
@@ -30,6 +31,17 @@ Stations = Annotated[
 ]
 DepthGrid = Annotated[Path | None, Option("--depth-grid", metavar="PATH", help="A default-depth grid.")]
 Cores = Annotated[int | None, Option("--cores", metavar="N", min=1, help="Cores to use.", show_default="all")]
+
+
+def limit(about: str) -> Any:
+    """An option that makes `compare` exit with 1 when a figure is above it."""
+    return Option(metavar="X", min=0, callback=_a_number, help=f"Limit on {about}.")
+
+
+def _a_number(value: float | None) -> float | None:
+    if value is not None and isnan(value):
+        raise BadParameter("must be a number")
+    return value
 
 
 def required(output: Path | None) -> Path:

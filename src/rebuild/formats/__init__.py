@@ -6,14 +6,23 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rebuild.formats.bulletins import read_bulletin
     from rebuild.formats.catalogue import write_catalogue
+    from rebuild.formats.catalogue_reader import read_catalogue
     from rebuild.formats.delimited import write_problems
     from rebuild.formats.isf.writer import write_isf
     from rebuild.formats.stations import read_stations
 
-__all__ = ["read_bulletin", "read_stations", "write_catalogue", "write_isf", "write_problems"]
+__all__ = [
+    "read_bulletin",
+    "read_catalogue",
+    "read_stations",
+    "write_catalogue",
+    "write_isf",
+    "write_problems",
+]
 
 _MODULES = {
     "read_bulletin": "bulletins",
+    "read_catalogue": "catalogue_reader",
     "read_stations": "stations",
     "write_catalogue": "catalogue",
     "write_isf": "isf.writer",

@@ -35,6 +35,11 @@ def write_problems(problems: Iterable[Problem], path: Path) -> None:
     write_csv(tables, _PROBLEMS.names, path)
 
 
+def without_formula_guard(cells: pa.Array) -> pa.Array:
+    """Text as it was before `write_csv` kept a spreadsheet from taking it for a formula."""
+    return pc.replace_substring_regex(cells, _FORMULA.replace("^", "^'", 1), r"\1")
+
+
 def _problem_row(problem: Problem) -> dict[str, object]:
     # A file's name need not be valid UTF-8.
     file = problem.file.encode(errors="backslashreplace").decode()
