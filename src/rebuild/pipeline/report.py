@@ -1,0 +1,125 @@
+"""The report rule: a run's files become `report.html`."""
+
+import csv
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet as pq
+import zarr
+
+from rebuild.analysis.comparison import MAGNITUDE_SCALES, shifts
+from rebuild.analysis.matching import is_located, located_in_both, match_events
+from rebuild.config import Settings
+from rebuild.pipeline.fingerprints import checksum, fingerprint
+from rebuild.pipeline.folder import RunFolder, read_json, write_if_changed
+from rebuild.pipeline.ledger import Made, refresh, stamp, write_manifest
+from rebuild.pipeline.progress import Progress
+from rebuild.report.findings import COLUMNS, MOVE_COLUMNS, DepthGrid, Findings, Moves, Problems
+from rebuild.report.page import TEMPLATE, render
+from rebuild.sources import source_digest
+from rebuild.tables import reals
+
+_STAGE = "report"
+_SYNTHETIC_MARK = "SYNTHETIC"
+
+
+def make_report(settings: Settings, cores: int, progress: Progress) -> None:
+    """Write `report.html`, unless all that it is made from stands."""
+    folder = RunFolder(settings.out)
+    page = folder.root / "report.html"
+    results = [folder.root / name for name in ("comparison/entropy.csv", "problems.csv", "provenance.json")]
+    results += [folder.catalogue(".parquet"), _old_path(settings), folder.statistics, folder.depth_grid]
+    content = [checksum(path) for path in (*results, TEMPLATE)]
+    mark = fingerprint(content, settings.report.model_dump(), source_digest(__name__))
+
+    def make(stale: list[str]) -> Iterator[Made]:
+        progress.start("Writing the report")
+        write_if_changed(page, render(read_findings(settings)).encode(errors="backslashreplace"))
+        yield Made(_STAGE, stamp(folder, [page]), {})
+
+    write_manifest(folder, _STAGE, [refresh(folder, _STAGE, {_STAGE: mark}, make)[_STAGE]["files"]])
+
+
+def read_findings(settings: Settings) -> Findings:
+    """Only the columns that the report needs are read, as a whole catalogue may take gigabytes."""
+    folder, old = RunFolder(settings.out), settings.comparison.old
+    new = _read_columns(folder.catalogue(".parquet"), ["status", *COLUMNS])
+    return Findings(
+        settings=settings.report,
+        synthetic=_is_synthetic(folder),
+        statuses=_tally(new["status"]),
+        years=_tally(pc.year(new["time"])),
+        old_name=Path(old).name if old else "the reported hypocentres",
+        moves=_read_moves(settings, new),
+        located=new.select(COLUMNS).filter(is_located(new)),
+        entropy=_read_entropy(folder.root / "comparison/entropy.csv"),
+        depth_grid=_read_depth_grid(folder.depth_grid),
+        statistics=pq.read_table(folder.statistics),
+        problems=_read_problems(folder.root / "problems.csv", settings.report.listed_rows),
+        provenance=read_json(folder.root / "provenance.json"),
+    )
+
+
+def _old_path(settings: Settings) -> Path:
+    folder = RunFolder(settings.out)
+    return folder.work / "old.parquet" if settings.comparison.old else folder.reported
+
+
+def _read_columns(path: Path, columns: list[str]) -> pa.Table:
+    with pq.ParquetFile(path) as file:
+        return file.read(columns, use_threads=False)
+
+
+def _tally(column: pa.ChunkedArray) -> dict[Any, int]:
+    return {row["values"]: row["counts"] for row in pc.value_counts(column.drop_null()).to_pylist()}
+
+
+def _read_moves(settings: Settings, new: pa.Table) -> Moves:
+    old = _read_columns(_old_path(settings), ["status", *MOVE_COLUMNS, *MAGNITUDE_SCALES])
+    pairs = located_in_both(new, old, match_events(new, old, settings.comparison))
+    moved = shifts(new, old, pairs)
+    return Moves(
+        old.select(MOVE_COLUMNS).take(pairs.old),
+        new.select(COLUMNS).take(pairs.new),
+        *(reals(moved[name]) for name in ("shift_km", "depth_shift_km", "time_shift_s")),
+    )
+
+
+def _is_synthetic(folder: RunFolder) -> bool:
+    """Whether any event's title or any origin's author says so."""
+    return any(
+        pc.any(pc.match_substring(pc.unique(_read_columns(path, [column])[column]), _SYNTHETIC_MARK)).as_py()
+        for table, column in (("events", "title"), ("origins", "author"))
+        for path in (folder.root / "shards" / table).glob("[0-9]*.parquet")
+    )
+
+
+def _read_entropy(path: Path) -> list[dict[str, Any]]:
+    options = pyarrow.csv.ConvertOptions(column_types={"name": pa.string(), "note": pa.string()})
+    return pyarrow.csv.read_csv(path, convert_options=options).to_pylist()
+
+
+def _read_depth_grid(path: Path) -> DepthGrid:
+    """With Zarr alone, as importing xarray would add a second."""
+    latitude, longitude, depth_km, iqr_km, count = (
+        np.asarray(zarr.open_array(path / name, mode="r")[:])
+        for name in ("latitude", "longitude", "depth_km", "iqr_km", "count")
+    )
+    nodes = rows, columns = np.nonzero(~np.isnan(depth_km))
+    spacing_deg = float(latitude[1] - latitude[0])
+    return DepthGrid(
+        latitude[rows], longitude[columns], depth_km[nodes], iqr_km[nodes], count[nodes] == 0, spacing_deg
+    )
+
+
+def _read_problems(path: Path, most: int) -> Problems:
+    with path.open(encoding="utf-8", errors="replace", newline="") as file:
+        rows = csv.DictReader(file)
+        first = list(islice(rows, most))
+        return Problems(len(first) + sum(1 for _ in rows), first)

@@ -1,0 +1,68 @@
+"""All that the report is made from. It reads no file itself."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from rebuild.config.report import ReportSettings
+from rebuild.groups import Reals
+
+
+class Moves(NamedTuple):
+    """The events that both bulletins locate, row for row."""
+
+    old: pa.Table
+    new: pa.Table
+    epicentre_km: Reals
+    depth_km: Reals
+    """New less old, as is `time_s`."""
+    time_s: Reals
+
+
+class DepthGrid(NamedTuple):
+    """The nodes that have a default depth."""
+
+    latitude: Reals
+    longitude: Reals
+    depth_km: Reals
+    iqr_km: Reals
+    from_prior: np.ndarray
+    spacing_deg: float
+
+
+class Problems(NamedTuple):
+    """The length and the first rows of `problems.csv`."""
+
+    total: int
+    first: list[dict[str, str]]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A finished run."""
+
+    settings: ReportSettings
+    synthetic: bool
+    statuses: dict[str, int]
+    """How many events have each status."""
+    years: dict[int, int]
+    """How many events each year has, located or not."""
+    located: pa.Table
+    """The catalogue's located events, with at least the `COLUMNS`."""
+    old_name: str
+    moves: Moves
+    entropy: list[dict[str, Any]]
+    """The rows of `entropy.csv`, with None for an empty cell."""
+    depth_grid: DepthGrid
+    statistics: pa.Table
+    problems: Problems
+    provenance: dict[str, Any]
+
+
+MOVE_COLUMNS = ["event_id", "time", "latitude", "longitude", "depth_km", "depth_type"]
+COLUMNS = [
+    *MOVE_COLUMNS,
+    *("seismic_region", "region", "smaj_km", "smin_km", "nsta", "secondary_gap_deg", "mb", "ms", "mw"),
+]

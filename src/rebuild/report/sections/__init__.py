@@ -1,0 +1,27 @@
+"""The sections of the page, in order. Each is a function from `Findings` to blocks; none, and it is left out."""
+
+from collections.abc import Callable, Iterable
+
+from rebuild.report.blocks import Block
+from rebuild.report.findings import Findings
+from rebuild.report.sections.depth_grid import default_depths
+from rebuild.report.sections.entropy import entropy
+from rebuild.report.sections.events import events, seismicity
+from rebuild.report.sections.magnitudes import magnitudes
+from rebuild.report.sections.moves import moves
+from rebuild.report.sections.phases import phases
+from rebuild.report.sections.records import provenance, set_aside
+from rebuild.report.sections.regions import busiest_regions
+
+SECTIONS: dict[str, Callable[[Findings], Iterable[Block]]] = {
+    "Seismicity": seismicity,
+    "Before and after": busiest_regions,
+    "Shifts": moves,
+    "Clustering": entropy,
+    "Default depths": default_depths,
+    "Events": events,
+    "Phases": phases,
+    "Magnitudes": magnitudes,
+    "Set aside": set_aside,
+    "Provenance": provenance,
+}

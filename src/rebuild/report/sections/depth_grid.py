@@ -1,0 +1,60 @@
+"""The default-depth grid (the paper's figure 10)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rebuild.earth.depth_grid import empty_grid, nearest_node
+from rebuild.report.blocks import Block, LeftOut, counted, number
+from rebuild.report.drawing import colour_bar, panels, picture
+from rebuild.report.findings import Findings
+from rebuild.report.maps import WORLD, depth_colours, draw_base, epicentres, frame_around
+
+_TITLE = "The default-depth grid"
+
+
+def default_depths(findings: Findings) -> Iterator[Block]:
+    grid = findings.depth_grid
+    if not len(grid.depth_km):
+        yield LeftOut(_TITLE, "no cell has enough free depths, and no prior grid fills one")
+        return
+    own = ~grid.from_prior
+    latitude, longitude = epicentres(findings.located)
+    frame = frame_around(latitude, longitude, 2, least_deg=4, trim=0.01) if len(latitude) else WORLD
+    if not frame.holds(grid.latitude, grid.longitude).any():
+        frame = frame_around(grid.latitude, grid.longitude, 2, least_deg=4)
+    figure, (axes,) = panels(1, [4.1], right_in=1.0)
+    draw_base(axes, frame)
+
+    colours = depth_colours(grid.depth_km[frame.holds(grid.latitude, grid.longitude)])
+    depths_km = empty_grid(grid.spacing_deg)
+    pixels = np.zeros((*depths_km.shape, 4), np.uint8)
+    pixels[nearest_node(depths_km, grid.latitude, grid.longitude)] = colours.to_rgba(
+        grid.depth_km, bytes=True
+    )
+    half_deg = grid.spacing_deg / 2
+    extent = (-540 - half_deg, 540 - half_deg, -90 - half_deg, 90 + half_deg)  # thrice round, for any frame
+    axes.imshow(
+        np.tile(pixels, (1, 3, 1)),
+        extent=extent,
+        origin="lower",
+        aspect=frame.stretch,
+        interpolation="nearest",
+        alpha=0.85,
+        zorder=2,
+    )
+    colour_bar(axes, colours, "Default depth (km)")
+
+    caption = f"The median free depth in each {grid.spacing_deg:g}° cell, given to events whose depth is not resolved."
+    caption += f" This bulletin fills {counted(int(own.sum()), 'cell')}"
+    caption += (
+        f", with a median interquartile range of {number(np.median(grid.iqr_km[own]))} km."
+        if own.any()
+        else "."
+    )
+    if not own.all():
+        caption += f" The prior grid fills {int((~own).sum()):,} in all."
+        if own.any() and frame.north - frame.south < 40:
+            axes.plot(frame.x(grid.longitude[own]), grid.latitude[own], "o", color="white", mec="black", ms=3)
+            caption += " Dots mark this bulletin's own cells."
+    yield picture(figure, _TITLE, caption)

@@ -1,0 +1,171 @@
+"""Maps and depth sections of the busiest regions, before and after (the paper's figure 18)."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from matplotlib.axes import Axes
+
+from rebuild.earth.geodesy import KM_PER_DEGREE, Reals, destination, distance_azimuth, positions, unit_vectors
+from rebuild.earth.regions import SEISMIC_REGION_NAMES
+from rebuild.report.blocks import Block, LeftOut, Picture, counted, number
+from rebuild.report.drawing import (
+    BLUE,
+    INK,
+    MOST_POINTS,
+    VERMILION,
+    bin_counts,
+    colour_bar,
+    density,
+    panels,
+    picture,
+)
+from rebuild.report.findings import MOVE_COLUMNS, Findings
+from rebuild.report.maps import Frame, draw_base, draw_epicentres, epicentres, frame_around, marker_size
+from rebuild.tables import reals
+
+_REACH_KM = 500.0  # of a section, either way from its centre
+_SLAB_DEPTH_KM = 70.0
+_SLAB_HALF_WIDTH_KM = 100.0
+_FEWEST_FOR_TREND = 3
+_MAP_IN = (3.7, 3.2)
+
+
+class Profile(NamedTuple):
+    """A vertical section, from A to B through a centre."""
+
+    latitude: float
+    longitude: float
+    azimuth_deg: float = 90.0
+    half_length_km: float = _REACH_KM
+    half_width_km: float = _REACH_KM
+
+    def project(self, latitude: Reals, longitude: Reals) -> tuple[Reals, Reals]:
+        """Kilometres from the centre towards B, and to the right of the line."""
+        distance_deg, azimuth_deg = distance_azimuth(self.latitude, self.longitude, latitude, longitude)
+        turn = np.radians(azimuth_deg - self.azimuth_deg)
+        return distance_deg * KM_PER_DEGREE * np.cos(turn), distance_deg * KM_PER_DEGREE * np.sin(turn)
+
+    def holds(self, along_km: Reals, across_km: Reals) -> np.ndarray:
+        return (np.abs(along_km) <= self.half_length_km) & (np.abs(across_km) <= self.half_width_km)
+
+
+def busiest_regions(findings: Findings) -> Iterator[Block]:
+    moved = findings.moves
+    if not moved.new.num_rows:
+        yield LeftOut("The comparison of maps", "no event is located in both bulletins")
+        return
+    region = np.asarray(moved.new["seismic_region"])
+    numbers, counts = np.unique(region, return_counts=True)
+    for chosen in numbers[np.argsort(-counts, kind="stable")][: findings.settings.regions]:
+        rows = region == chosen
+        old, new = (catalogue.select(MOVE_COLUMNS).filter(rows) for catalogue in (moved.old, moved.new))
+        yield _figure(SEISMIC_REGION_NAMES[chosen], old, new, float(np.median(moved.epicentre_km[rows])))
+
+
+def choose_profile(latitude: Reals, longitude: Reals, depth_km: Reals) -> Profile:
+    """Through the busiest place: across the trend if deep events suggest a slab, else along it."""
+    cell = (np.floor(latitude / 2) + 45).astype(int) * 180 + (longitude % 360 // 2).astype(int)
+    near = cell == np.bincount(cell).argmax()
+    for _ in range(2):  # from the busiest cell to the middle of the events around it
+        centre = positions(unit_vectors(latitude[near], longitude[near]).mean(axis=0))
+        profile = Profile(float(centre[0]), float(centre[1]))
+        east_km, south_km = profile.project(latitude, longitude)
+        near = np.hypot(east_km, south_km) <= _REACH_KM
+    if near.sum() >= _FEWEST_FOR_TREND:
+        east, south = np.linalg.eigh(np.cov(east_km[near], south_km[near])).eigenvectors[:, -1]
+        slab = np.mean(depth_km[near] > _SLAB_DEPTH_KM) > 0.05
+        azimuth_deg = (np.degrees(np.arctan2(east, -south)) + 90 * slab) % 180
+        profile = profile._replace(azimuth_deg=float(azimuth_deg))
+        if slab and near.sum() > 100:
+            profile = profile._replace(half_width_km=_SLAB_HALF_WIDTH_KM)
+    along_km, across_km = (np.abs(km[near]) for km in profile.project(latitude, longitude))
+    length_km, width_km = (
+        10 * np.floor(np.quantile(km, 0.99, method="higher") / 10 + 1) for km in (along_km, across_km)
+    )
+    return profile._replace(half_length_km=length_km, half_width_km=min(width_km, profile.half_width_km))
+
+
+def _figure(name: str, old: pa.Table, new: pa.Table, median_km: float) -> Picture:
+    latitude, longitude = epicentres(pa.concat_tables([old.cast(new.schema), new]))
+    frame = frame_around(latitude, longitude, _MAP_IN[0] / _MAP_IN[1], least_deg=0.6, trim=0.01)
+    sections = new.num_rows >= _FEWEST_FOR_TREND
+    figure, axes = panels(2, [_MAP_IN[1], 1.7] if sections else [_MAP_IN[1]], right_in=1.0)
+    draw_base(axes[0], frame, "Before")
+    draw_base(axes[1], frame, "After")
+    draw_epicentres(axes[:2], frame, [old, new])
+    caption = (
+        f"{counted(new.num_rows, 'event')} located in both bulletins; median shift {number(median_km)} km."
+    )
+    outside = [int((~frame.holds(*epicentres(catalogue))).sum()) for catalogue in (old, new)]
+    if any(outside):
+        caption += f" Outside the map: {outside[0]:,} before, {outside[1]:,} after."
+    if sections:
+        profile = choose_profile(*epicentres(new), reals(new["depth_km"]))
+        for chart in axes[:2]:
+            _draw_trace(chart, frame, profile)
+        exaggeration = _draw_sections(axes[2:], profile, [old, new])
+        caption += (
+            f" The sections hold the events within {profile.half_width_km:.0f} km of the line AB, with a "
+            f"vertical exaggeration of {exaggeration:.1f}. Fixed depths line up in rows."
+        )
+    else:
+        caption += " That is too few for a depth section."
+    return picture(figure, name, caption)
+
+
+def _draw_trace(axes: Axes, frame: Frame, profile: Profile) -> None:
+    reach_deg = np.linspace(-1, 1, 21) * profile.half_length_km / KM_PER_DEGREE
+    latitude, longitude = destination(profile.latitude, profile.longitude, reach_deg, profile.azimuth_deg)
+    x = frame.x(longitude)
+    axes.plot(
+        np.where(np.abs(np.diff(x, prepend=x[0])) > 180, np.nan, x),
+        latitude,
+        color=INK,
+        linewidth=0.8,
+        zorder=4,
+    )
+    for letter, end, side in (("A", 0, "right"), ("B", -1, "left")):
+        place = np.clip(x[end], *frame[:2]), np.clip(latitude[end], *frame[2:])
+        axes.text(*place, letter, ha=side, va="center", weight="bold", zorder=5)
+
+
+def _draw_sections(pair: list[Axes], profile: Profile, catalogues: list[pa.Table]) -> float:
+    """Returns the vertical exaggeration."""
+    points = [_in_section(profile, catalogue) for catalogue in catalogues]
+    depths_km = np.concatenate([[0], *(depth_km for _, depth_km, _ in points)])
+    bottom_km = max(1.1 * np.quantile(depths_km, 0.999, method="higher"), 20)
+    extent = (0, 2 * profile.half_length_km, 0, bottom_km)
+    if max(len(free) for _, _, free in points) > MOST_POINTS:
+        grids = [bin_counts(along_km, depth_km, extent, (70, 150)) for along_km, depth_km, _ in points]
+        colours = [density(axes, grid, extent, np.max(grids)) for axes, grid in zip(pair, grids, strict=True)]
+        colour_bar(pair[-1], colours[-1], "Events in a cell")
+    else:
+        for axes, (along_km, depth_km, free) in zip(pair, points, strict=True):
+            size = 0.7 * marker_size(len(free))
+            fixed_label, free_label = f"fixed or unstated ({(~free).sum():,})", f"free ({free.sum():,})"
+            axes.scatter(
+                along_km[~free], depth_km[~free], size, VERMILION, marker="x", lw=0.6, label=fixed_label
+            )
+            axes.scatter(along_km[free], depth_km[free], size, BLUE, lw=0, label=free_label)
+            axes.legend(
+                ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), borderaxespad=0, handletextpad=0
+            )
+    for axes in pair:
+        axes.set(xlim=extent[:2], ylim=(bottom_km, -0.03 * bottom_km))
+        axes.set(xlabel="Distance from A (km)", ylabel="Depth (km)")
+        axes.set_title("A", weight="bold")
+        axes.set_title("B", weight="bold", loc="right")
+    box = pair[0].get_window_extent()
+    return float(box.height / (1.03 * bottom_km) / (box.width / extent[1]))
+
+
+def _in_section(profile: Profile, catalogue: pa.Table) -> tuple[Reals, Reals, np.ndarray]:
+    """Distance from A, depth, and whether that is free."""
+    along_km, across_km = profile.project(*epicentres(catalogue))
+    depth_km = reals(catalogue["depth_km"])
+    free = np.asarray(pc.fill_null(pc.equal(catalogue["depth_type"], "free"), False))
+    inside = profile.holds(along_km, across_km) & ~np.isnan(depth_km)
+    return along_km[inside] + profile.half_length_km, depth_km[inside], free[inside]
