@@ -90,9 +90,7 @@ def main() -> None:
         with timed("comparison"):
             compare_with_old(settings, 1, Progress())
         total_s = perf_counter() - started_s
-    print(
-        f"{total_s / LIMIT_S:.2f} of the {LIMIT_S} s and {peak_mb() / LIMIT_MB:.2f} of the {LIMIT_MB} MB allowed"
-    )
+    print(f"Used {total_s / LIMIT_S:.2f} of the time, {peak_mb() / LIMIT_MB:.2f} of the memory")
     sys.exit(total_s > LIMIT_S or peak_mb() > LIMIT_MB)
 
 
