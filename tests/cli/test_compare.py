@@ -83,7 +83,7 @@ def test_limits_go_by_the_size_of_a_change_and_need_something_to_measure():
         ("ak135 a.isf --out ak135", "holds a run"),
         ("ak135 lost.csv --out .", "both an input and an output"),
         ("ak135 a.isf --out a.isf", "cannot write results there"),
-        ("ak135 a.isf --max-median-km nan", "must be a number"),
+        ("ak135 a.isf --max-median-km nan", "Invalid value for '--max-median-km'"),
     ],
 )
 def test_bad_input_exits_with_2(home, arguments, message):

@@ -42,7 +42,7 @@ def broken_limits(comparison: Comparison, limits: Mapping[str, float | None]) ->
             broken.append(f"{flag} cannot be checked: no event is located in both")
         elif not values:
             broken.append(f"{flag} cannot be checked: too few events have this figure in both")
-        elif max(values) > limit:
+        elif not max(values) <= limit:  # a limit of NaN must not pass
             broken.append(f"{flag} is {limit:g}, but the comparison gives {max(values):g}")
     return broken
 

@@ -1,10 +1,9 @@
 """The options that commands share, and the settings that they amount to."""
 
-from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, Option
 
 from rebuild.errors import InputError
 
@@ -35,13 +34,7 @@ Cores = Annotated[int | None, Option("--cores", metavar="N", min=1, help="Cores 
 
 def limit(about: str) -> Any:
     """An option that makes `compare` exit with 1 when a figure is above it."""
-    return Option(metavar="X", min=0, callback=_a_number, help=f"Limit on {about}.")
-
-
-def _a_number(value: float | None) -> float | None:
-    if value is not None and isnan(value):
-        raise BadParameter("must be a number")
-    return value
+    return Option(metavar="X", min=0, help=f"Limit on {about}.")
 
 
 def required(output: Path | None) -> Path:
