@@ -40,7 +40,9 @@ def make_report(settings: Settings, cores: int, progress: Progress) -> None:
 
     def make(stale: list[str]) -> Iterator[Made]:
         progress.start("Writing the report")
-        write_if_changed(page, render(read_findings(settings)).encode(errors="backslashreplace"))
+        findings = read_findings(settings)
+        pa.default_memory_pool().release_unused()  # Arrow would keep what NumPy is about to ask for
+        write_if_changed(page, render(findings).encode(errors="backslashreplace"))
         yield Made(_STAGE, stamp(folder, [page]), {})
 
     write_manifest(folder, _STAGE, [refresh(folder, _STAGE, {_STAGE: mark}, make)[_STAGE]["files"]])

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from PIL import Image
@@ -45,7 +45,7 @@ def house_style() -> AbstractContextManager[None]:
 
 
 def panels(
-    columns: int, heights_in: list[float], right_in: float = 0.2, left_in: float = 0.8
+    columns: int, heights_in: list[float], right_in: float = 0.4, left_in: float = 0.8
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its axes, row by row. Margins are fixed, as a layout engine would treble the cost."""
     top_in, bottom_in, row_gap_in, column_gap_in = 0.3, 0.5, 0.7, 0.8
@@ -84,8 +84,15 @@ def picture(figure: Figure, title: str, caption: str) -> Picture:
 def log_ticks(axis: Axis, low: float, high: float) -> None:
     """Plain numbers along a logarithmic axis that runs from `low` to `high`."""
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,), numticks=12))
-    axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
+    axis.set_major_formatter(_short)
     axis.set_minor_locator(NullLocator())
+
+
+def _short(value: float, _: float) -> str:
+    """A tick label that fits the fixed margins."""
+    if value >= 1e6:
+        return f"{value / 1e6:g}M"
+    return f"{value / 1e3:g}k" if value >= 1e4 else f"{value:g}"
 
 
 def count_axis(axes: Axes, label: str, most: float, log: bool = False) -> None:
@@ -96,7 +103,7 @@ def count_axis(axes: Axes, label: str, most: float, log: bool = False) -> None:
     else:
         axes.set_ylim(0, most * 1.2)
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter("{x:,.0f}")
+        axes.yaxis.set_major_formatter(_short)
 
 
 def year_axis(axes: Axes, first: int, last: int) -> None:
@@ -119,8 +126,6 @@ def log_histogram(axes: Axes, values: Reals, label: str) -> None:
     axes.set_xscale("log")
     histogram(axes, values, np.logspace(first, last, 31), label)
     log_ticks(axes.xaxis, 10**first, 10**last)
-    if last - first > 4:
-        axes.xaxis.set_major_locator(LogLocator(base=100))
 
 
 def bin_counts(x: Reals, y: Reals, extent: Any, shape: tuple[int, int]) -> np.ndarray:
@@ -151,6 +156,9 @@ def colour_bar(axes: Axes, colours: ScalarMappable, label: str) -> None:
     )
     if isinstance(colours.norm, LogNorm):
         log_ticks(bar.ax.yaxis, *colours.get_clim())
-    else:
+    elif isinstance(colours.norm, BoundaryNorm):
+        boundaries = colours.norm.boundaries.tolist()
+        *edges, last = (f"{edge:g}" for edge in boundaries)
+        bar.set_ticks(boundaries, labels=[*edges, f"{last}+"])
         bar.ax.invert_yaxis()  # depth runs down
         bar.ax.yaxis.set_minor_locator(NullLocator())

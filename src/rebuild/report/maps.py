@@ -58,7 +58,7 @@ def epicentres(catalogue: pa.Table) -> tuple[Reals, Reals]:
 
 
 def frame_around(latitude: Reals, longitude: Reals, shape: float, least_deg: float, trim: float = 0) -> Frame:
-    """A frame `shape` times as wide as high and at least `least_deg` high. `trim` of each side may be lost."""
+    """A frame `shape` times as wide as high, at least `least_deg` high; `trim` may be lost on each side."""
     filled = np.unique(np.floor(longitude % 360))
     gaps = np.diff(filled, append=filled[0] + 360)
     cut = filled[np.argmax(gaps)] + (gaps.max() + 1) / 2
@@ -117,7 +117,7 @@ def marker_size(points: int) -> float:
 
 def depth_colours(depth_km: Reals) -> ScalarMappable:
     """In classes that suit crustal, intermediate or deep seismicity. No depth is white."""
-    deep_km = np.quantile(np.nan_to_num(depth_km), 0.99)
+    deep_km = np.quantile(np.nan_to_num(depth_km), 0.97)
     edges_km = next((edges for edges in _DEPTH_EDGES_KM if deep_km <= edges[-1]), _DEPTH_EDGES_KM[-1])
     classes = len(edges_km) - 1
     colours = ListedColormap(matplotlib.colormaps["viridis_r"](np.linspace(0, 1, classes)))

@@ -1,4 +1,4 @@
-"""The sections of the page, in order. Each is a function from `Findings` to blocks; none, and it is left out."""
+"""The sections of the page, in order. One that yields no block is not shown."""
 
 from collections.abc import Callable, Iterable
 

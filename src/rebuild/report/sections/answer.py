@@ -4,7 +4,7 @@ import numpy as np
 
 from rebuild.report.blocks import Answer, counted, number
 from rebuild.report.findings import Findings
-from rebuild.report.sections.entropy import measured_regions, verdict
+from rebuild.report.sections.entropy import measured_regions, tightened, verdict
 
 
 def answers(findings: Findings) -> list[Answer]:
@@ -38,9 +38,9 @@ def _tightened(findings: Findings) -> Answer:
     regions = measured_regions(findings)
     if not regions:
         return Answer("–", "clustering not measured", "No seismic region has enough events")
-    verdicts = [verdict(region) for region in regions]
+    tighter, looser = (sum(verdict(region) == word for region in regions) for word in ("tighter", "looser"))
     return Answer(
-        f"{sum(region['difference'] < 0 for region in regions)} of {len(regions)}",
+        f"{tightened(regions, 'common_hull_difference')} of {len(regions)}",
         f"seismic region{'s' if len(regions) > 1 else ''} tightened",
-        f"Beyond sampling error: {verdicts.count('tighter')} tighter, {verdicts.count('looser')} looser",
+        f"In a common hull; beyond sampling error, {tighter} tighter and {looser} looser",
     )

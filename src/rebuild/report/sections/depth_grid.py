@@ -40,12 +40,13 @@ def default_depths(findings: Findings) -> Iterator[Block]:
         origin="lower",
         aspect=frame.stretch,
         interpolation="nearest",
-        alpha=0.85,
         zorder=2,
     )
     colour_bar(axes, colours, "Default depth (km)")
 
-    caption = f"The median free depth in each {grid.spacing_deg:g}° cell, given to events whose depth is not resolved."
+    caption = (
+        f"The median free depth in each {grid.spacing_deg:g}° cell, for events whose depth is unresolved."
+    )
     caption += f" This bulletin fills {counted(int(own.sum()), 'cell')}"
     caption += (
         f", with a median interquartile range of {number(np.median(grid.iqr_km[own]))} km."

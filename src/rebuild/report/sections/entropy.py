@@ -20,6 +20,10 @@ def measured_regions(findings: Findings) -> list[Region]:
     return [region for region in findings.entropy if region["difference"] is not None]
 
 
+def tightened(regions: list[Region], difference: str) -> int:
+    return sum(region[difference] is not None and region[difference] < 0 for region in regions)
+
+
 def verdict(region: Region) -> str:
     """What the bootstrap interval allows one to say."""
     low, high = region["difference_low"], region["difference_high"]
@@ -33,14 +37,18 @@ def entropy(findings: Findings) -> Iterator[Block]:
         yield Text(
             "The entropy S of the epicentres' Voronoi cells is near 0 for a lattice, about −0.15 for random "
             "points and lower for clustered ones. A negative difference means that seismicity tightened; "
-            "it does not prove that the locations are more accurate."
+            "it does not prove that the locations are more accurate. "
+            f"S fell in {tightened(regions, 'common_hull_difference')} of {len(regions)} in a common hull, "
+            f"and in {tightened(regions, 'difference')} with each bulletin in its own hull."
         )
         yield _figure(regions)
     else:
         yield LeftOut(_TITLE, "no seismic region has enough events located in both bulletins")
     if rows := [_row(region) for region in findings.entropy if region["events"]]:
         headings = ["Seismic region", "#Events", "#S old", "#S new", "#Difference", "#In common hull"]
-        yield Listing("Regions with events", [*headings, "#Interval", "Result"], rows, folded=len(rows) > 8)
+        yield Listing(
+            "Regions with events", [*headings, "#95% interval", "Result"], rows, folded=len(rows) > 8
+        )
 
 
 def _row(region: Region) -> list[str]:
@@ -69,6 +77,7 @@ def _figure(regions: list[Region]) -> Picture:
     values.set_yticks(
         rows, [name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…" for name in names]
     )
+    values.axvline(0, color=INK, linewidth=0.6)
     values.set_xlabel("Entropy S")
     change.axvline(0, color=INK, linewidth=0.6)
     change.barh(rows, column("difference"), 0.7, color=GREY, label="own hulls")
@@ -84,5 +93,5 @@ def _figure(regions: list[Region]) -> Picture:
         figure,
         _TITLE,
         "One stray epicentre enlarges a region's convex hull and so lowers S. The difference within a hull "
-        "common to both bulletins is free of that; the line is its bootstrap interval.",
+        "common to both bulletins is free of that; the line is its 95% bootstrap interval.",
     )

@@ -81,7 +81,7 @@ def _hypocentres(findings: Findings) -> Listing:
 def _by_year(findings: Findings) -> Picture:
     figure, (left, right) = panels(2, [2.2], left_in=1.0)
     located_year = np.asarray(pc.year(findings.located["time"]))
-    years = np.array([*findings.years, *located_year[[0, -1][: len(located_year)]]])
+    years = np.array([*findings.years, *np.unique(located_year)])
     lines = findings.statistics.filter(pc.equal(findings.statistics["histogram"], LINES))
     year, defining, count = (np.asarray(lines[name]) for name in ("x_bin", "y_bin", "count"))
     edges = np.arange(years.min(), years.max() + 2) - 0.5

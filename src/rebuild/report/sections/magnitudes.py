@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow.compute as pc
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from rebuild.analysis.completeness import (
     BIN_WIDTH,
@@ -44,7 +45,9 @@ def magnitudes(findings: Findings) -> Iterator[Block]:
     if counts[scale] >= FEWEST_FOR_HISTOGRAM:
         yield _frequency(scale, values[scale], np.asarray(pc.year(findings.located["time"])))
     else:
-        yield LeftOut("The frequency-magnitude distribution", _too_few(counts[scale], "a magnitude"))
+        yield LeftOut(
+            "The frequency-magnitude distribution", _too_few(counts[scale], "an mb, MS or Mw from this run")
+        )
     both = ~np.isnan(values["mb"] + values["MS"])
     if both.sum() >= 3:
         yield _mb_against_ms(values["mb"][both], values["MS"][both])
@@ -66,6 +69,7 @@ def _frequency(scale: str, values: Reals, year: np.ndarray) -> Picture:
     axes.plot(centres, np.cumsum(counts[::-1])[::-1], "s", color=BLUE, ms=4, label="at or above")
     axes.plot(centres, counts, "^", color=VERMILION, mfc="none", ms=4, label=f"in a bin of {BIN_WIDTH:g}")
     axes.set_xlabel(scale)
+    axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     count_axis(axes, "Events", counts.sum(), log=True)
     caption = f"{counted(int(counts.sum()), 'located event')} with {scale}. {_draw_law(axes, values)}"
     axes.legend(loc="upper right")
@@ -89,7 +93,7 @@ def _draw_law(axes: Axes, values: Reals) -> str:
         return f"{method} A b-value needs {MIN_EVENTS} events from Mc + {MARGIN:g} up."
     ends = np.array([law.from_magnitude, np.nanmax(values)])
     expected = law.events * 10 ** (-law.b * (ends - law.from_magnitude))
-    axes.plot(ends, expected, color=INK, linewidth=0.8, label=f"b = {law.b:.2f} ± {law.b_error:.2f}")
+    axes.plot(ends, expected, color=INK, linewidth=0.8, label=f"b = {law.b:.2f} ± {law.b_error:.1g}")
     return f"{method} The b-value is by maximum likelihood, from Mc + {MARGIN:g} up."
 
 

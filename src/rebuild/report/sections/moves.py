@@ -68,5 +68,5 @@ def _largest(moved: Moves, most: int) -> Listing:
         for row, event in zip(chosen, moved.new.take(chosen).to_pylist(), strict=True)
     ]
     shifts = ["#Shift (km)", "#Δ depth (km)", "#Δ time (s)"]
-    quality = ["#Stations", "#Secondary gap (°)", "#Semi-major axis (km)"]
+    quality = ["#Stations", "#Sec. gap (°)", "#Semi-major (km)"]
     return Listing("The largest shifts", ["Event", "#Time (UTC)", "Region", *shifts, *quality], rows)

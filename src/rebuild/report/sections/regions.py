@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
 from rebuild.earth.geodesy import KM_PER_DEGREE, Reals, destination, distance_azimuth, positions, unit_vectors
 from rebuild.earth.regions import SEISMIC_REGION_NAMES
@@ -22,14 +23,17 @@ from rebuild.report.drawing import (
     panels,
     picture,
 )
-from rebuild.report.findings import MOVE_COLUMNS, Findings
+from rebuild.report.findings import Findings
 from rebuild.report.maps import Frame, draw_base, draw_epicentres, epicentres, frame_around, marker_size
 from rebuild.tables import reals
 
+_COLUMNS = ["latitude", "longitude", "depth_km", "depth_type"]
 _REACH_KM = 500.0  # of a section, either way from its centre
 _SLAB_DEPTH_KM = 70.0
 _SLAB_HALF_WIDTH_KM = 100.0
 _FEWEST_FOR_TREND = 3
+_MOST_LINKED = 30
+_SAMPLE_EVENTS = 100_000  # enough to place a map and a section
 _MAP_IN = (3.7, 3.2)
 
 
@@ -61,7 +65,7 @@ def busiest_regions(findings: Findings) -> Iterator[Block]:
     numbers, counts = np.unique(region, return_counts=True)
     for chosen in numbers[np.argsort(-counts, kind="stable")][: findings.settings.regions]:
         rows = region == chosen
-        old, new = (catalogue.select(MOVE_COLUMNS).filter(rows) for catalogue in (moved.old, moved.new))
+        old, new = (catalogue.select(_COLUMNS).filter(rows) for catalogue in (moved.old, moved.new))
         yield _figure(SEISMIC_REGION_NAMES[chosen], old, new, float(np.median(moved.epicentre_km[rows])))
 
 
@@ -81,19 +85,32 @@ def choose_profile(latitude: Reals, longitude: Reals, depth_km: Reals) -> Profil
         profile = profile._replace(azimuth_deg=float(azimuth_deg))
         if slab and near.sum() > 100:
             profile = profile._replace(half_width_km=_SLAB_HALF_WIDTH_KM)
-    along_km, across_km = (np.abs(km[near]) for km in profile.project(latitude, longitude))
+    return _fitted(profile, latitude[near], longitude[near])
+
+
+def _fitted(profile: Profile, latitude: Reals, longitude: Reals) -> Profile:
+    """Cut to the length and width that these epicentres need, strays apart."""
+    along_km, _ = profile.project(latitude, longitude)
+    middle_km = (
+        np.quantile(along_km, 0.005, method="lower") + np.quantile(along_km, 0.995, method="higher")
+    ) / 2
+    middle = destination(profile.latitude, profile.longitude, middle_km / KM_PER_DEGREE, profile.azimuth_deg)
+    profile = profile._replace(latitude=float(middle[0]), longitude=float(middle[1]))
     length_km, width_km = (
-        10 * np.floor(np.quantile(km, 0.99, method="higher") / 10 + 1) for km in (along_km, across_km)
+        5 * np.floor(np.quantile(np.abs(km), 0.995, method="higher") / 5 + 1.2)
+        for km in profile.project(latitude, longitude)
     )
     return profile._replace(half_length_km=length_km, half_width_km=min(width_km, profile.half_width_km))
 
 
 def _figure(name: str, old: pa.Table, new: pa.Table, median_km: float) -> Picture:
-    latitude, longitude = epicentres(pa.concat_tables([old.cast(new.schema), new]))
+    sample = np.arange(0, new.num_rows, new.num_rows // _SAMPLE_EVENTS + 1)
+    both = pa.concat_tables([old.take(sample).cast(new.schema), new.take(sample)])
+    latitude, longitude = epicentres(both)
     frame = frame_around(latitude, longitude, _MAP_IN[0] / _MAP_IN[1], least_deg=0.6, trim=0.01)
     sections = new.num_rows >= _FEWEST_FOR_TREND
     figure, axes = panels(2, [_MAP_IN[1], 1.7] if sections else [_MAP_IN[1]], right_in=1.0)
-    draw_base(axes[0], frame, "Before")
+    draw_base(axes[0], frame, f"{name}: before")
     draw_base(axes[1], frame, "After")
     draw_epicentres(axes[:2], frame, [old, new])
     caption = (
@@ -102,22 +119,30 @@ def _figure(name: str, old: pa.Table, new: pa.Table, median_km: float) -> Pictur
     outside = [int((~frame.holds(*epicentres(catalogue))).sum()) for catalogue in (old, new)]
     if any(outside):
         caption += f" Outside the map: {outside[0]:,} before, {outside[1]:,} after."
+    if new.num_rows <= _MOST_LINKED:
+        _link(axes[1], frame, old, new)
+        caption += " On the right, a line runs from each old epicentre."
     if sections:
-        profile = choose_profile(*epicentres(new), reals(new["depth_km"]))
+        profile = choose_profile(latitude, longitude, reals(both["depth_km"]))
         for chart in axes[:2]:
             _draw_trace(chart, frame, profile)
         exaggeration = _draw_sections(axes[2:], profile, [old, new])
         caption += (
             f" The sections hold the events within {profile.half_width_km:.0f} km of the line AB, with a "
-            f"vertical exaggeration of {exaggeration:.1f}. Fixed depths line up in rows."
+            f"vertical exaggeration of {exaggeration:.1f}."
         )
     else:
         caption += " That is too few for a depth section."
     return picture(figure, name, caption)
 
 
+def _link(axes: Axes, frame: Frame, old: pa.Table, new: pa.Table) -> None:
+    latitude, longitude = np.stack([epicentres(old), epicentres(new)], axis=1)
+    axes.plot(frame.x(longitude), latitude, color=VERMILION, linewidth=0.8, marker=".", markersize=3)
+
+
 def _draw_trace(axes: Axes, frame: Frame, profile: Profile) -> None:
-    reach_deg = np.linspace(-1, 1, 21) * profile.half_length_km / KM_PER_DEGREE
+    reach_deg = np.linspace(-1, 1, 101) * profile.half_length_km / KM_PER_DEGREE
     latitude, longitude = destination(profile.latitude, profile.longitude, reach_deg, profile.azimuth_deg)
     x = frame.x(longitude)
     axes.plot(
@@ -127,9 +152,16 @@ def _draw_trace(axes: Axes, frame: Frame, profile: Profile) -> None:
         linewidth=0.8,
         zorder=4,
     )
-    for letter, end, side in (("A", 0, "right"), ("B", -1, "left")):
-        place = np.clip(x[end], *frame[:2]), np.clip(latitude[end], *frame[2:])
-        axes.text(*place, letter, ha=side, va="center", weight="bold", zorder=5)
+    seen = np.flatnonzero(frame.holds(latitude, longitude))
+    for letter, end, offset in zip("AB", [*seen[:1], *seen[-1:]], ((3, -8), (-3, 8)), strict=False):
+        label = axes.annotate(letter, (x[end], latitude[end]), offset, textcoords="offset points")
+        label.set(
+            ha="center",
+            va="center",
+            weight="bold",
+            zorder=5,
+            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+        )
 
 
 def _draw_sections(pair: list[Axes], profile: Profile, catalogues: list[pa.Table]) -> float:
@@ -145,7 +177,10 @@ def _draw_sections(pair: list[Axes], profile: Profile, catalogues: list[pa.Table
     else:
         for axes, (along_km, depth_km, free) in zip(pair, points, strict=True):
             size = 0.7 * marker_size(len(free))
-            fixed_label, free_label = f"fixed or unstated ({(~free).sum():,})", f"free ({free.sum():,})"
+            fixed_label, free_label = (
+                f"fixed depth ({(~free).sum():,})",
+                f"free or unflagged ({free.sum():,})",
+            )
             axes.scatter(
                 along_km[~free], depth_km[~free], size, VERMILION, marker="x", lw=0.6, label=fixed_label
             )
@@ -163,9 +198,9 @@ def _draw_sections(pair: list[Axes], profile: Profile, catalogues: list[pa.Table
 
 
 def _in_section(profile: Profile, catalogue: pa.Table) -> tuple[Reals, Reals, np.ndarray]:
-    """Distance from A, depth, and whether that is free."""
+    """Distance from A, depth, and whether that is free as far as the catalogue says."""
     along_km, across_km = profile.project(*epicentres(catalogue))
     depth_km = reals(catalogue["depth_km"])
-    free = np.asarray(pc.fill_null(pc.equal(catalogue["depth_type"], "free"), False))
+    free = np.asarray(pc.fill_null(pc.equal(catalogue["depth_type"], "free"), True))
     inside = profile.holds(along_km, across_km) & ~np.isnan(depth_km)
     return along_km[inside] + profile.half_length_km, depth_km[inside], free[inside]

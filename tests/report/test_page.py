@@ -1,0 +1,114 @@
+import os
+import re
+import shutil
+import subprocess
+import threading
+from functools import partial
+from html import unescape
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import lxml.html
+import matplotlib
+import pytest
+from synthetic_run import write_run
+
+from rebuild.config.report import ReportSettings
+from rebuild.pipeline.progress import Progress
+from rebuild.pipeline.report import make_report
+
+MARKUP = "<script>document.title='ran'</script><img src=x> $\\frac$"
+# A frame's parent sees whether each image was decoded, which the page's own policy lets no script do.
+VIEWER = """<link rel="icon" href="data:,"><body><iframe src="report.html" onload="
+const page = this.contentDocument;
+document.body.textContent = [page.title, page.scripts.length, page.images.length,
+  [...page.images].filter(image => image.naturalWidth > 0).length].join('|')"></iframe>"""
+
+
+def report(settings):
+    make_report(settings, 1, Progress())
+    return lxml.html.fromstring((settings.out / "report.html").read_text("utf-8"))
+
+
+def words(page, name):
+    return [" ".join(element.text_content().split()) for element in page.find_class(name)]
+
+
+@pytest.fixture(scope="module")
+def busy(tmp_path_factory):
+    """Enough events to be drawn as density."""
+    settings = write_run(tmp_path_factory.mktemp("busy"), 12_000, text=MARKUP, regions=2)
+    return settings, report(settings)
+
+
+def test_the_page_starts_with_the_answer(busy):
+    _, page = busy
+    assert page.body[0].text_content().startswith("SYNTHETIC")
+    (answers,) = words(page, "answers")
+    for expected in ("12,000 of 12,000 events located", "12.0 km median", "2 of 3", "1 tighter and 1 looser"):
+        assert expected in answers
+    assert not words(page, "left-out")
+
+
+def test_users_words_stay_text(busy):
+    _, page = busy
+    assert not page.xpath("//script")
+    assert all(link.startswith(("data:", "#")) for _, _, link, _ in page.iterlinks())
+    assert page.findtext(".//h1") == MARKUP
+    assert f"12 {MARKUP}" in [cell.text for cell in page.iter("td")]
+
+
+def test_a_report_stands_until_an_input_changes_and_has_the_same_bytes(tmp_path):
+    settings, path = write_run(tmp_path, 1, author="ISC"), tmp_path / "report.html"
+    page = report(settings)
+    assert "SYNTHETIC" not in page.text_content()
+    assert "Distribution of the shifts is left out" in words(page, "left-out")[0]
+    first, written_ns = path.read_bytes(), path.stat().st_mtime_ns
+    statuses = []
+    make_report(settings, 1, Progress(statuses.append))
+    assert not statuses
+    assert path.stat().st_mtime_ns == written_ns
+
+    path.unlink()
+    with matplotlib.rc_context({"font.size": 20}):
+        report(settings)
+    assert path.read_bytes() == first
+    assert (
+        report(settings.model_copy(update={"report": ReportSettings(title="New")})).findtext(".//h1") == "New"
+    )
+
+
+def test_a_run_that_located_nothing_says_why(tmp_path):
+    page = report(write_run(tmp_path, 20, status="no usable picks"))
+    assert "0 of 20 events located" in words(page, "answers")[0]
+    assert ["no usable picks", "20"] in [[cell.text for cell in row] for row in page.iter("tr")]
+    assert any("no event was located" in line for line in words(page, "left-out"))
+
+
+def test_chromium_shows_every_figure_with_no_error_and_no_request(busy, tmp_path):
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not on the PATH")
+    settings, page = busy
+    (settings.out / "viewer.html").write_text(VIEWER)
+    requests = []
+
+    class Handler(SimpleHTTPRequestHandler):
+        def log_request(self, *_):
+            requests.append(self.path)
+
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
+    flags += " --no-sandbox" if os.geteuid() == 0 else ""
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=settings.out)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address = f"http://127.0.0.1:{server.server_port}/viewer.html"
+        command = [chromium, *flags.split(), f"--user-data-dir={tmp_path}", address]
+        try:
+            shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+        finally:
+            server.shutdown()
+    figures = len(page.xpath("//figure"))
+    assert figures > 10
+    assert f"SYNTHETIC: {MARKUP}|0|{figures}|{figures}" in unescape(shown.stdout)
+    assert requests == ["/viewer.html", "/report.html"]
+    # The page's policy blocks a request to any other host, and says so on the console.
+    assert not re.findall(r".*:CONSOLE.*", shown.stderr)

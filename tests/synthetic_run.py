@@ -1,0 +1,100 @@
+"""The files that the report reads, for a synthetic bulletin of any size that was never located."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import xarray as xr
+
+from rebuild.analysis.statistics import LINES, RESIDUALS, STATISTICS, TRAVEL_TIMES
+from rebuild.config import Settings
+from rebuild.earth.depth_grid import empty_grid, nearest_node
+from rebuild.earth.geodesy import KM_PER_DEGREE, destination
+from rebuild.errors import Problem
+from rebuild.formats import write_catalogue, write_problems
+from rebuild.pipeline.catalogue import region_columns
+from rebuild.pipeline.folder import RunFolder, write_json
+from rebuild.tables import CATALOGUE, TIME, make_table, with_columns
+
+TONGA = [(-22.0, -179.5)]
+SHIFT_KM = 12.0
+
+
+def write_run(out, events, centres=TONGA, *, status="located", text="plain", author="SYNTHETIC", **report):
+    """Events on slabs at `centres`, each moved by `SHIFT_KM`. `text` goes wherever a user's words can."""
+    folder, random = RunFolder(out), np.random.default_rng(1)
+    centre = np.array(centres)[random.integers(len(centres), size=events)].T
+    along_deg, depth_km = random.normal(0, 2, events), np.minimum(random.exponential(90, events), 690)
+    latitude, longitude = destination(*destination(*centre, along_deg, 20), depth_km / 150, 290)
+    mb = 4 + random.exponential(1 / np.log(10), events)
+    columns = {
+        "event_id": pa.compute.binary_join_element_wise(text, pa.array(np.arange(events)).cast("string"), ""),
+        "status": pa.repeat(status, events),
+        "time": pa.array(np.linspace(0, 40 * 3.15e13, events).astype(np.int64), TIME),
+        "depth_type": pa.array(["free", "nominal"]).take(random.integers(2, size=events)),
+        "smaj_km": random.lognormal(2.5, 0.6, events),
+        "smin_km": random.lognormal(1.5, 0.3, events),
+        "secondary_gap_deg": random.uniform(30, 350, events),
+        "mb": mb.round(2),
+        "ms": (1.3 * mb - 1.8 + random.normal(0, 0.3, events)).round(2),
+    }
+    place = {"latitude": latitude, "longitude": longitude, "depth_km": depth_km}
+    new = make_table(CATALOGUE, columns | place | region_columns(latitude, longitude))
+    before = destination(latitude, longitude, SHIFT_KM / KM_PER_DEGREE, random.uniform(0, 360, events))
+    old = {"latitude": before[0], "longitude": before[1], "depth_km": depth_km.round(-1)}
+    write_catalogue([new], folder.catalogue(".parquet"))
+    write_catalogue([with_columns(new, old | {"status": pa.repeat("located", events)})], folder.reported)
+    folder.shard("origins", "197001").parent.mkdir(parents=True)
+    pq.write_table(pa.table({"author": [author]}), folder.shard("origins", "197001"))
+    _write_grid(folder, latitude, longitude, depth_km)
+    _write_statistics(folder, events if status == "located" else 0, random)
+    _write_entropy(folder, text)
+    write_problems([Problem(text, 7, text, text)], out / "problems.csv")
+    provenance = {
+        "versions": {"bulletin-rebuild": "0"},
+        "settings": {"model": {"name": "ak135"}},
+        "inputs": [{"path": text, "sha256": "0" * 64}],
+    }
+    write_json(out / "provenance.json", provenance)
+    return Settings(out=out, report={"title": text, **report})
+
+
+def _write_grid(folder, latitude, longitude, depth_km):
+    grid = empty_grid()
+    grid[nearest_node(grid, latitude, longitude)] = depth_km
+    layers = {"depth_km": grid, "iqr_km": grid / 10, "count": 5 * np.isfinite(grid)}
+    axes = {"latitude": np.linspace(-90, 90, 361), "longitude": np.arange(-180, 180, 0.5)}
+    store = xr.Dataset({name: (tuple(axes), values) for name, values in layers.items()}, axes)
+    store.to_zarr(folder.depth_grid, consolidated=False)
+
+
+def _write_statistics(folder, events, random):
+    rows = min(events, 200_000)
+    phase, distance = random.integers(8, size=rows), random.integers(720, size=rows)
+    histograms = {
+        LINES: (random.integers(1970, 2010, rows), random.integers(2, size=rows)),
+        RESIDUALS: (distance, random.normal(0, 15, rows).astype(int)),
+        TRAVEL_TIMES: (distance, distance * (phase + 3) // 6 + random.integers(5, size=rows)),
+    }
+    common = {
+        "phase": pa.array(["P", "Pn", "PP", "PcP", "S", "Sn", "SS", "ScS"]).take(phase),
+        "count": np.full(rows, 3),
+    }
+    tables = [
+        make_table(STATISTICS, common | {"histogram": pa.repeat(name, rows), "x_bin": x, "y_bin": y})
+        for name, (x, y) in histograms.items()
+    ]
+    pq.write_table(pa.concat_tables(tables), folder.statistics)
+
+
+def _write_entropy(folder, name):
+    """Two regions that tighten, one of them beyond doubt; one that loosens; one with too few events."""
+    (folder.root / "comparison").mkdir()
+    (folder.root / "comparison/entropy.csv").write_text(
+        "region,name,events,entropy_old,entropy_new,difference,"
+        "common_hull_difference,difference_low,difference_high,note\n"
+        f"12,{name},90,-0.5,-0.8,-0.3,-0.2,-0.3,-0.1,\n"
+        "13,Fiji Area,80,-0.5,-0.6,-0.1,-0.1,-0.3,0.1,\n"
+        "14,Vanuatu,70,-0.5,-0.3,0.2,0.2,0.1,0.3,\n"
+        "15,Solomon Islands,2,,,,,,,too few events\n",
+        encoding="utf-8",
+    )
