@@ -31,6 +31,11 @@ def inner_kernel(function: Function) -> Function:
     return cast(Function, numba.njit(**_INTERNAL | {"_nrt": False})(function))
 
 
+def finite_kernel(function: Function) -> Function:
+    """An inner kernel that meets no NaN and no infinity, so that its minima and maxima vectorise too."""
+    return cast(Function, numba.njit(**_INTERNAL | {"_nrt": False, "fastmath": True})(function))
+
+
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code in the user's cache.
 

@@ -9,8 +9,6 @@ from rebuild.tables import Indices
 
 Reals = npt.NDArray[np.float64]
 
-SMAD_SCALE = 1.4826  # makes the median absolute deviation equal the standard deviation of a normal law
-
 
 def group_quantile(group: Indices, values: Reals, groups: int, fraction: float | Reals) -> Reals:
     """Each group's quantile, interpolated linearly. NaN values are left out; an empty group gives NaN.

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from rebuild.compiled import Array, inner_kernel, kernel
+from rebuild.constants import SMAD_SCALE
 from rebuild.earth.layout import TIME
-from rebuild.groups import SMAD_SCALE
 from rebuild.locator.geometry import Source, measure_from
 from rebuild.locator.ordering import select
 from rebuild.locator.prediction import Cell, adopt, depth_cell, distance_cell, interpolate, predict

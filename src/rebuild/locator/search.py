@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array, inner_kernel, kernel
+from rebuild.compiled import Array, finite_kernel, inner_kernel, kernel
 from rebuild.earth.geodesy import KM_PER_DEGREE
 from rebuild.earth.layout import TIME
 from rebuild.earth.phases import FIRST_P, FIRST_S
 from rebuild.locator.geometry import Source, arc_deg, offset
 from rebuild.locator.journal import SEARCH, note
-from rebuild.locator.ordering import select, well_spread
+from rebuild.locator.ordering import median_of_few, well_spread
 from rebuild.locator.prediction import depth_cell, distance_cell, interpolate
 from rebuild.locator.records import NO_PHASE, Earth, Event, Method
 
@@ -25,8 +25,9 @@ WORST_RESIDUAL_S = 20.0
 MANTLE_RAYS_END_DEG = 80.0  # beyond it a pick's first name may be a core phase
 # A best trial this far out suggests that the basin lies outside the region, which is then moved once.
 RIM = 0.85
+TINY = 1e-30
 
-X, Y, Z, OBSERVED, WEIGHT, DISTANCE, RESIDUAL, SCRATCH = range(8)
+X, Y, Z, OBSERVED, WEIGHT, DISTANCE, RESIDUAL = range(7)
 
 
 class Region(NamedTuple):
@@ -43,7 +44,7 @@ class Arrivals(NamedTuple):
     """The picks that the search fits, laid out so that its loops vectorise."""
 
     values: Array
-    """By quantity (`X` to `SCRATCH`) and pick."""
+    """By quantity (`X` to `RESIDUAL`) and pick."""
     curve: Array
     fallback: Array
     """The curve to use where the first does not exist."""
@@ -97,7 +98,7 @@ def _first_arrivals(method: Method, picks: Array) -> Arrivals:
     chosen = well_spread(places, method.options[0].search_picks)
     size = len(chosen)
     values, curve, fallback = (
-        np.empty((SCRATCH + 1, size)),
+        np.empty((RESIDUAL + 1, size)),
         np.empty(size, np.int64),
         np.empty(size, np.int64),
     )
@@ -129,19 +130,19 @@ def _explore(
         trials[0, i], trials[1, i] = radius * math.sin(angle), radius * math.cos(angle)
         trials[2, i] = 2 * _uniform(random) - 1 if axes == 3 else 0.0
     done, known = 0, options.search_initial_samples
-    cells = np.empty(min(options.search_cells, known), np.int64)
+    best_trials = np.full(min(options.search_cells, known), -1)
     while True:
         for i in range(done, known):
             misfits[i] = _fit(method.earth, region, arrivals, trials, i)[0]
-        _find_best(misfits[:known], cells, work)
+            _rank(misfits, i, best_trials)
         if known == total:
             break
         for i in range(options.search_samples):
-            _sample_cell(trials, known, cells[i % len(cells)], known + i, axes, random, work)
+            _sample_cell(trials, known, best_trials[i % len(best_trials)], known + i, axes, random, work)
         done, known = known, known + options.search_samples
-    misfit, best = _fit(method.earth, region, arrivals, trials, cells[0])
+    misfit, best = _fit(method.earth, region, arrivals, trials, best_trials[0])
     note(journal, SEARCH, best, float(len(arrivals.curve)), float(total), misfit / len(arrivals.curve))
-    return best, math.sqrt(trials[0, cells[0]] ** 2 + trials[1, cells[0]] ** 2)
+    return best, math.sqrt(trials[0, best_trials[0]] ** 2 + trials[1, best_trials[0]] ** 2)
 
 
 @inner_kernel
@@ -152,18 +153,16 @@ def _uniform(random: Array) -> float:
 
 
 @inner_kernel
-def _find_best(misfits: Array, best: Array, work: Array) -> None:
-    for i in range(len(misfits)):
-        work[i] = misfits[i]
+def _rank(misfits: Array, trial: int, best: Array) -> None:
+    """Put a trial in its place among the best so far. Places not yet taken hold -1."""
     for k in range(len(best)):
-        lowest, lowest_misfit = 0, math.inf
-        for i in range(len(misfits)):
-            if work[i] < lowest_misfit:
-                lowest, lowest_misfit = i, work[i]
-        best[k], work[lowest] = lowest, math.inf
+        if best[k] < 0 or misfits[trial] < misfits[best[k]]:
+            best[k], trial = trial, best[k]
+            if trial < 0:
+                return
 
 
-@inner_kernel
+@finite_kernel
 def _sample_cell(
     trials: Array, known: int, cell: int, new: int, axes: int, random: Array, excess: Array
 ) -> None:
@@ -172,26 +171,24 @@ def _sample_cell(
     `excess[j]` is the point's squared distance from trial j, less that from the cell's own trial. It
     changes linearly along an axis, and the cell ends where it first reaches zero.
     """
+    east, north, down = trials[0], trials[1], trials[2]
+    x, y, z = east[new], north[new], down[new] = east[cell], north[cell], down[cell]
     for j in range(known):
-        excess[j] = 0.0
-    for axis in range(3):
-        along = trials[axis]
-        along[new] = along[cell]
-        for j in range(known):
-            excess[j] += (along[j] - along[cell]) ** 2
+        excess[j] = (east[j] - x) ** 2 + (north[j] - y) ** 2 + (down[j] - z) ** 2 + TINY
     for axis in range(axes):
         along = trials[axis]
         own = along[cell]
-        edge = 1.0 if axis == 2 else math.sqrt(max(1 - trials[1 - axis, new] ** 2, 0.0))
-        back, forth = -edge - own, edge - own
+        behind, ahead = -TINY, TINY  # the inverses of the distances to the cell's two walls
         for j in range(known):
-            reach = excess[j] / (2 * (along[j] - own) + 1e-300)
-            forth = reach if along[j] > own and reach < forth else forth
-            back = reach if along[j] < own and reach > back else back
+            nearness = 2 * (along[j] - own) / excess[j]
+            behind = nearness if nearness < behind else behind
+            ahead = nearness if nearness > ahead else ahead
+        edge = 1.0 if axis == 2 else math.sqrt(max(1 - trials[1 - axis, new] ** 2, 0.0))
+        back, forth = max(1 / behind, -edge - own), min(1 / ahead, edge - own)
         step = back + _uniform(random) * (forth - back)
         along[new] = own + step
         for j in range(known):
-            excess[j] -= 2 * step * (along[j] - own)
+            excess[j] = max(excess[j] - 2 * step * (along[j] - own), TINY)
 
 
 @inner_kernel
@@ -207,8 +204,8 @@ def _fit(earth: Earth, region: Region, arrivals: Arrivals, trials: Array, trial:
         time_s = interpolate(earth.curves, arrivals.curve[k], row, column, TIME)
         if math.isnan(time_s):
             time_s = interpolate(earth.curves, arrivals.fallback[k], row, column, TIME)
-        values[RESIDUAL, k] = values[SCRATCH, k] = 1e9 if math.isnan(time_s) else values[OBSERVED, k] - time_s
-    median_s = select(values[SCRATCH], count, count // 2)
+        values[RESIDUAL, k] = 1e9 if math.isnan(time_s) else values[OBSERVED, k] - time_s
+    median_s = median_of_few(values[RESIDUAL])
     origin_s = min(max(median_s, region.centre.time_s - region.time_s), region.centre.time_s + region.time_s)
     misfit = 0.0
     for k in range(count):

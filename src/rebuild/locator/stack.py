@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from rebuild.compiled import Array, inner_kernel, kernel
+from rebuild.constants import SMAD_SCALE
 from rebuild.earth.layout import MAX_DEPTH_KM, TIME
 from rebuild.earth.phases import FIRST_P, PHASE_NAMES
-from rebuild.groups import SMAD_SCALE
 from rebuild.locator.geometry import Source
 from rebuild.locator.journal import STACK, note
 from rebuild.locator.prediction import Cell, depth_cell, distance_cell, interpolate

@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from rebuild.config.magnitudes import MagnitudeSettings
-from rebuild.groups import SMAD_SCALE, Reals, group_median
+from rebuild.constants import SMAD_SCALE
+from rebuild.groups import Reals, group_median
 from rebuild.magnitudes.amplitudes import Amplitudes, ReadingMagnitudes
 from rebuild.magnitudes.body_wave import reading_mb
 from rebuild.magnitudes.surface_wave import reading_ms

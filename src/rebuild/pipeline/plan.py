@@ -23,6 +23,8 @@ from rebuild.pipeline.ledger import drop_broken_manifests
 from rebuild.pipeline.process import describe_failure
 from rebuild.sources import source_digest
 
+_PAGE = Path(__file__).parents[1] / "report" / "page.html"
+
 OPENED_BY_CALLER = "REBUILD_FOLDER_IS_OPEN"
 """Set in the environment by `rebuild run`, which opens the folder before it starts Snakemake."""
 
@@ -48,7 +50,7 @@ class Plan:
             "compile", recorded_settings(self.settings), self.partition, self.relocate
         )
         self.compare = _rule_fingerprint("compare", map_paths(self.settings.comparison, checksum))
-        self.report = _rule_fingerprint("report", dict(self.settings.report))
+        self.report = _rule_fingerprint("report", dict(self.settings.report), checksum(_PAGE))
 
     @classmethod
     def for_snakemake(cls, files: Iterable[Path | str], overrides: Mapping[str, Any], *, main: bool) -> Self:
