@@ -17,7 +17,8 @@ from rebuild.analysis.statistics import (
     TRAVEL_TIME_STEP_S,
     TRAVEL_TIMES,
 )
-from rebuild.groups import SMAD_SCALE, Reals, text_codes
+from rebuild.constants import SMAD_SCALE
+from rebuild.groups import Reals, text_codes
 from rebuild.report.blocks import Block, LeftOut, Listing, Picture, number
 from rebuild.report.drawing import (
     BLUE,
