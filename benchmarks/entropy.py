@@ -1,20 +1,13 @@
-"""Time and peak memory of the default-depth grid and the comparison, for synthetic clustered epicentres.
+"""The default-depth grid and the comparison, for synthetic clustered epicentres."""
 
-python benchmarks/entropy.py [--events N]
-"""
-
-import argparse
-import resource
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from time import perf_counter, process_time
 
 import numpy as np
 import pyarrow as pa
 
+from benchmarks.measure import MEMORY_LIMIT_MB, Bench, python
 from rebuild.analysis.depth_grid import default_depth_grid
 from rebuild.config import Settings
 from rebuild.earth.depth_grid import empty_grid
@@ -26,8 +19,7 @@ from rebuild.pipeline.progress import Progress
 from rebuild.pipeline.shards import read_table
 from rebuild.tables import CATALOGUE, LOCATED, make_table, reals
 
-LIMIT_S = 300
-LIMIT_MB = 2000
+EVENTS = 2_500_000
 CLUSTERS = 2000
 CHUNK_EVENTS = 50_000
 
@@ -56,43 +48,24 @@ def synthetic_catalogue(events: int, error_deg: float, decimals: int) -> Iterato
         yield make_table(CATALOGUE, columns)
 
 
-def peak_mb() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+def grid_and_entropy(bench: Bench) -> None:
+    """the grid, and the whole comparison, for 2.5 million synthetic epicentres"""
+    folder = RunFolder(bench.scratch / "entropy")
+    write_catalogue(synthetic_catalogue(EVENTS, 0.05, 5), folder.catalogue(".parquet"))
+    write_catalogue(synthetic_catalogue(EVENTS, 0.15, 3), folder.reported)
+    cost = python("-m", __name__, folder.root)
+    print(f"  {cost}")
+    bench.hold("grid and entropy, in minutes", cost.wall_s / 60, at_most=5)
+    bench.hold("largest process in MB, grid and entropy", cost.peak_mb, at_most=MEMORY_LIMIT_MB)
 
 
-@contextmanager
-def timed(step: str) -> Iterator[None]:
-    wall_s, cpu_s = perf_counter(), process_time()
-    yield
-    wall_s, cpu_s = perf_counter() - wall_s, process_time() - cpu_s
-    print(f"{step:<11}{wall_s:6.1f} s, {cpu_s:6.1f} s of CPU, peak so far {peak_mb():5.0f} MB", flush=True)
-
-
-def make_grid(folder: RunFolder, settings: Settings) -> None:
-    table = read_table(folder.catalogue(".parquet"), ["latitude", "longitude", "depth_km"])
-    latitude, longitude, depth_km = map(reals, table.columns)
-    default_depth_grid(latitude, longitude, depth_km, empty_grid(settings.grid.spacing_deg), settings.grid)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=2_500_000)
-    events = parser.parse_args().events
-    with TemporaryDirectory(prefix="rebuild-") as scratch:
-        settings, folder = Settings(out=Path(scratch)), RunFolder(Path(scratch))
-        write_catalogue(synthetic_catalogue(events, 0.05, 5), folder.catalogue(".parquet"))
-        write_catalogue(synthetic_catalogue(events, 0.15, 3), folder.reported)
-        print(f"{events:,} synthetic epicentres")
-        started_s = perf_counter()
-        with timed("grid"):
-            make_grid(folder, settings)
-        with timed("comparison"):
-            compare_with_old(settings, 1, Progress())
-        total_s = perf_counter() - started_s
-    print(f"Used {total_s / LIMIT_S:.2f} of the time, {peak_mb() / LIMIT_MB:.2f} of the memory")
-    sys.exit(total_s > LIMIT_S or peak_mb() > LIMIT_MB)
+def _measured_part(out: Path) -> None:
+    settings = Settings(out=out)
+    table = read_table(RunFolder(out).catalogue(".parquet"), ["latitude", "longitude", "depth_km"])
+    default_depth_grid(*map(reals, table.columns), empty_grid(), settings.grid)
+    del table
+    compare_with_old(settings, 2, Progress())
 
 
 if __name__ == "__main__":
-    main()
+    _measured_part(Path(sys.argv[1]))

@@ -193,7 +193,10 @@ def make_table(schema: pa.Schema, columns: Mapping[str, Any]) -> pa.Table:
     if unknown := set(columns) - set(schema.names):
         raise KeyError(f"not in the schema: {sorted(unknown)}")
     rows = len(next(iter(columns.values()), ()))
-    arrays = [_as_arrow(columns.get(field.name), field.type, rows) for field in schema]
+    arrays = [
+        _as_arrow(columns.get(name), kind, rows)
+        for name, kind in zip(schema.names, schema.types, strict=True)
+    ]
     return pa.Table.from_arrays(arrays, schema=schema)
 
 
@@ -206,9 +209,9 @@ def _as_arrow(values: Any, kind: pa.DataType, rows: int) -> pa.Array | pa.Chunke
     if values is None:
         return pa.nulls(rows, kind)
     if isinstance(values, pa.Array | pa.ChunkedArray):
-        return values.cast(kind)
+        return values if values.type == kind else values.cast(kind)
     if isinstance(values, np.ndarray):
-        return pa.array(values, from_pandas=True).cast(kind)
+        return _as_arrow(pa.array(values, from_pandas=True), kind, rows)
     return pa.array(values, kind)
 
 

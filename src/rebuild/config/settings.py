@@ -16,12 +16,12 @@ from rebuild.config.section import Section
 class JobSettings(Section):
     """How the work is divided. None of these changes a result."""
 
-    batch_lines: int = Field(default=2_000_000, gt=0)
+    batch_lines: int = Field(default=10_000_000, gt=0)
     """The work in one Snakemake job, in phase lines. A batch holds whole months."""
-    chunk_lines: int = Field(default=10_000, gt=0)
+    chunk_lines: int = Field(default=30_000, gt=0)
     """The work in one Dask task, in phase lines. A chunk holds whole events."""
-    small_lines: int = Field(default=100_000, ge=0)
-    """A job with fewer phase lines than this starts no worker processes."""
+    small_lines: int = Field(default=2_000_000, ge=0)
+    """A job with fewer phase lines than this runs on threads, and starts no worker processes."""
     max_cores: int = Field(default=32, gt=0)
     """The most cores that one job takes. With more `--cores`, batches run side by side."""
 

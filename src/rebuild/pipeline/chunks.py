@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-_LINES_PER_EVENT = 20  # the search and the bookkeeping, which every event pays for
-_LINES_THAT_DOUBLE_THE_COST = 2000  # the covariance grows with the square of the picks
+_LINES_PER_EVENT = 40  # the search and the bookkeeping, which every event pays for
 
 
 def event_cost(lines: Any) -> Any:
-    """The work of locating events with these numbers of phase lines, in lines of a small event."""
-    return _LINES_PER_EVENT + lines + lines * lines / _LINES_THAT_DOUBLE_THE_COST
+    """The work of locating events with these numbers of phase lines; it is nearly linear in them."""
+    return _LINES_PER_EVENT + lines
 
 
 def divide(costs: Sequence[float], target: float) -> list[slice]:

@@ -19,6 +19,7 @@ from rebuild.pipeline.fingerprints import method_fingerprint
 from rebuild.pipeline.inputs import anchored, find_inputs
 from rebuild.pipeline.method import Method
 from rebuild.pipeline.partition import sort_into_months
+from rebuild.pipeline.process import available_cores
 from rebuild.pipeline.progress import Progress
 from rebuild.pipeline.relocation import prepare_caches, relocated_bulletin, reported_catalogue
 from rebuild.pipeline.results import count_located
@@ -46,7 +47,7 @@ def convert(settings: Settings, output: Path, progress: Progress) -> Outcome:
     as_isf, outcome = _is_isf(output), Outcome()
     if settings.stations:  # only checked: a conversion adds nothing to what was reported
         read_stations(settings.stations, outcome.problems)
-    with _reading(settings, output, outcome, progress) as (bulletins, _):
+    with _reading(settings, available_cores(), output, outcome, progress) as (bulletins, _):
         progress.start("Writing", outcome.events, "events")
         if as_isf:
             write_isf(_counted(bulletins, progress), output)
@@ -71,7 +72,7 @@ def locate(
             progress.advance(result.catalogue.num_rows)
             yield result
 
-    with _reading(settings, output, outcome, progress) as (bulletins, scratch):
+    with _reading(settings, cores, output, outcome, progress) as (bulletins, scratch):
         if event_ids:
             chosen = _select(bulletins, event_ids)
             bulletins, outcome.events, outcome.lines = iter([chosen]), len(chosen), chosen.arrivals.num_rows
@@ -92,7 +93,7 @@ def explain(settings: Settings, event_ids: Sequence[str], progress: Progress) ->
     """The story of each of these events' locations."""
     settings = anchored(settings)
     method = Method(settings, method_fingerprint(settings))
-    with _reading(settings, None, Outcome(), progress) as (bulletins, _):
+    with _reading(settings, 1, None, Outcome(), progress) as (bulletins, _):
         chosen = _select(bulletins, event_ids)
     prepare_caches(settings, progress.start)
     return (method.explain(chosen.take(np.array([i]))) for i in range(len(chosen)))
@@ -119,7 +120,7 @@ def _is_isf(output: Path) -> bool:
 
 @contextmanager
 def _reading(
-    settings: Settings, output: Path | None, outcome: Outcome, progress: Progress
+    settings: Settings, cores: int, output: Path | None, outcome: Outcome, progress: Progress
 ) -> Iterator[tuple[Iterator[Bulletin], Path]]:
     """The inputs' events as a run's shards would hold them, a few months at a time; and a scratch folder."""
     target = output and output.resolve()
@@ -127,7 +128,7 @@ def _reading(
         raise InputError(f"{output} is both an input and an output")
     files = find_inputs(settings, lambda path: path.resolve() == target)
     # Read here, not by workers: those of an outside cluster cannot see this machine's temporary folder.
-    with TemporaryDirectory(prefix="rebuild-") as name, Workers(Settings(), 1, 0) as here:
+    with TemporaryDirectory(prefix="rebuild-") as name, Workers(Settings(), cores, 0) as here:
         by_month, outcome.events = sort_into_months(files, Path(name), here, outcome.problems, progress)
         months = list(by_month.values())
         lines = [sum(part.lines for part in parts) for parts in months]

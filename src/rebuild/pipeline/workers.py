@@ -3,7 +3,9 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from itertools import islice
 from tempfile import TemporaryDirectory
 from typing import Any, Self, TypeVar
 
@@ -13,13 +15,14 @@ from rebuild.errors import RunError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_TASKS_AHEAD_PER_THREAD = 8
+_TASKS_AHEAD_PER_THREAD = 4
 
 
 class Workers:
     """Runs a job of about `lines` phase lines. Nothing starts until there are tasks to share.
 
-    A small job is done in this process: in turn, or with `always_dask` by a Dask worker's threads.
+    A small job is done by threads of this process, since the compiled code and Arrow release the GIL: plain
+    ones, or with `always_dask` those of a Dask worker.
     """
 
     def __init__(self, settings: Settings, cores: int, lines: float, *, always_dask: bool = False) -> None:
@@ -41,18 +44,19 @@ class Workers:
         alone = isinstance(items, list) and len(items) < 2
         if self._always_dask or ((self._processes or self._address) and not alone):
             return self._map_on_dask(function, items)
-        return map(function, items)
+        return map(function, items) if alone or self._cores == 1 else self._map_on_threads(function, items)
+
+    def _map_on_threads(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        pool = ThreadPoolExecutor(self._cores)
+        self._stack.callback(pool.shutdown, cancel_futures=True)
+        futures = (pool.submit(function, item) for item in items)
+        return (future.result() for future in _ahead(futures, _TASKS_AHEAD_PER_THREAD * self._cores))
 
     def _map_on_dask(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         self._client = self._client or self._connect()
         ahead = _TASKS_AHEAD_PER_THREAD * max(self._cores, sum(self._client.nthreads().values()))
-        pending: deque[Any] = deque()
-        for item in items:
-            pending.append(self._client.submit(_Task(function, item), pure=False))
-            if len(pending) > ahead:
-                yield _result(pending.popleft())
-        while pending:
-            yield _result(pending.popleft())
+        futures = (self._client.submit(_Task(function, item), pure=False) for item in items)
+        return map(_result, _ahead(futures, ahead))
 
     def _connect(self) -> Any:
         import dask
@@ -105,6 +109,14 @@ class _Task:
 
     def __call__(self) -> Any:
         return self.function(self.item)
+
+
+def _ahead(futures: Iterator[Any], count: int) -> Iterator[Any]:
+    """The futures in order, each once this many later ones have been started."""
+    pending = deque(islice(futures, count))
+    while pending:
+        pending.extend(islice(futures, 1))
+        yield pending.popleft()
 
 
 def _result(future: Any) -> Any:

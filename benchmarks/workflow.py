@@ -1,0 +1,89 @@
+"""Whole commands, start-up and all."""
+
+import math
+from pathlib import Path
+from time import perf_counter
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from benchmarks.measure import MEMORY_LIMIT_MB, SETS, Bench, python, rebuild
+from benchmarks.peer import peer_s_per_line
+from rebuild.config import Settings
+from rebuild.formats import write_isf
+from rebuild.pipeline.progress import Progress
+from rebuild.pipeline.relocate import relocate
+from rebuild.storage import remove
+from rebuild.tables import BULLETIN_SCHEMAS, Bulletin, with_columns
+
+
+def startup(bench: Bench) -> None:
+    """one event with warm caches"""
+    event = "obspy:io/iaspei/tests/data/19670130012028.isf"
+    commands = {
+        "imports": lambda: python("-c", "import numba, pyarrow, xarray"),
+        "--help": lambda: rebuild("--help"),
+        "locate": lambda: rebuild("locate", event, "-o", bench.scratch / "one.csv"),
+    }
+    best_s = {name: min(command().wall_s for _ in range(4)) for name, command in commands.items()}
+    print("  " + ", ".join(f"{name} {time_s:.2f} s" for name, time_s in best_s.items()))
+    bench.hold(
+        "locate against importing numba, pyarrow and xarray", best_s["locate"] / best_s["imports"], at_most=3
+    )
+
+
+def million_lines(bench: Bench) -> None:
+    """a million real phase lines, made by repeating the sets, from ISF to report"""
+    sets = {name: bench.blind(name) for name in SETS}
+    copies = math.ceil(1e6 / sum(bulletin.arrivals.num_rows for bulletin in sets.values()))
+    inputs, out = bench.scratch / "million", bench.scratch / "million-out"
+    for name, bulletin in sets.items():
+        for copy in range(copies):
+            write_isf([_copied(bulletin, copy)], inputs / f"{name}-{copy}.isf.gz")
+    stations = bench.data / "reference/stations.csv"
+    cost = rebuild("run", inputs, "--stations", stations, "--out", out, "--cores", 2)
+    print(f"  {copies * sum(bulletin.arrivals.num_rows for bulletin in sets.values()):,} lines: {cost}")
+    bench.hold("largest process in MB, a million lines", cost.peak_mb, at_most=MEMORY_LIMIT_MB)
+    if bench.peer:
+        peer_s = sum(
+            copies * b.arrivals.num_rows * (peer_s_per_line(bench, name) or 0) for name, b in sets.items()
+        )
+        bench.hold("the peer's locating against our whole workflow, in CPU", peer_s / cost.cpu_s, at_least=60)
+    settings = Settings(out=out, stations=[stations])
+    one_s, two_s = (min(_first_pass_s(settings, cores) for _ in range(2)) for cores in (1, 2))
+    print(f"  the relocate rule takes {one_s:.1f} s on one core and {two_s:.1f} s on two")
+    bench.hold("two cores against one", one_s / two_s, at_least=1.7)
+
+
+def _copied(bulletin: Bulletin, copy: int) -> Bulletin:
+    """The same events on later days, under new ids."""
+    later = pa.scalar(copy * 31 * 86_400, pa.duration("s"))
+
+    def changed(table: pa.Table) -> pa.Table:
+        ids = pc.binary_join_element_wise(table["event_id"], str(copy), "c")
+        columns = {"event_id": ids, "source_ids": ids}
+        if "time" in table.column_names:
+            columns["time"] = pc.add(table["time"], later)
+        return with_columns(table, {name: columns[name] for name in columns if name in table.column_names})
+
+    return Bulletin(*(changed(getattr(bulletin, name)) for name in BULLETIN_SCHEMAS))
+
+
+def _first_pass_s(settings: Settings, cores: int) -> float:
+    """From shards to stored results, with Dask's start but not Python's."""
+    remove(Path(settings.out, ".rebuild", "relocate"))
+    started_s = perf_counter()
+    relocate(settings, cores, Progress(), "000000-999999")
+    return perf_counter() - started_s
+
+
+def scaling(bench: Bench) -> None:
+    """the whole workflow on synthetic bulletins of ten years"""
+    costs = []
+    for events in (10_000, 100_000):
+        folder = bench.scratch / f"synthetic-{events}"
+        rebuild("simulate", "--events", events, "--years", "2000-2009", "--seed", 1, "--out", folder)
+        costs.append(rebuild("run", folder / "bulletin", "--out", folder / "out", "--cores", 2))
+        print(f"  {events:,} events: {costs[-1]}")
+    bench.hold("ten times the events, in time", costs[1].wall_s / costs[0].wall_s, at_most=11)
+    bench.hold("largest process in MB, 100,000 events", costs[1].peak_mb, at_most=MEMORY_LIMIT_MB)
