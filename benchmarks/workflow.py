@@ -1,6 +1,7 @@
 """Whole commands, start-up and all."""
 
 import math
+import os
 from pathlib import Path
 from time import perf_counter
 
@@ -72,9 +73,13 @@ def _copied(bulletin: Bulletin, copy: int) -> Bulletin:
 def _first_pass_s(settings: Settings, cores: int) -> float:
     """From shards to stored results, with Dask's start but not Python's."""
     remove(Path(settings.out, ".rebuild", "relocate"))
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:cores])  # or the thread that stores results would use another
     started_s = perf_counter()
     relocate(settings, cores, Progress(), "000000-999999")
-    return perf_counter() - started_s
+    elapsed_s = perf_counter() - started_s
+    os.sched_setaffinity(0, allowed)
+    return elapsed_s
 
 
 def scaling(bench: Bench) -> None:
