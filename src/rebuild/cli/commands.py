@@ -18,6 +18,7 @@ from rebuild.cli.options import (
     limit,
     required,
     settings_from,
+    year_range,
 )
 from rebuild.errors import InputError, RunError
 from rebuild.pipeline.process import available_cores
@@ -175,3 +176,29 @@ def compare(
     }
     if broken := broken_limits(comparison, limits):
         raise RunError("; ".join(broken))
+
+
+@app.command()
+def simulate(
+    events: Annotated[int, Option(metavar="N", min=1, max=10**9, help="How many events.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Where the bulletin and its truth go.")],
+    years: Annotated[str, Option(metavar="FIRST-LAST", help="The years that they fall in.")] = "1960-2009",
+    seed: Annotated[int, Option(metavar="S", min=0, help="The same seed gives the same files.")] = 0,
+    config: Config = None,
+    assignments: Assignments = None,
+    cores: Cores = None,
+) -> None:
+    """Make a synthetic bulletin with known truth."""
+    settings, span = settings_from(config, assignments), year_range(years)
+
+    from rebuild.cli.display import counted, progress_display
+    from rebuild.pipeline import simulation
+    from rebuild.pipeline.progress import Progress
+
+    with progress_display() as show:
+        cores = cores or available_cores()
+        lines = simulation.simulate(settings, events, span, seed, out, cores, Progress(show))
+    print(f"Simulated {counted(events, 'synthetic event')} with {counted(lines, 'phase line')}:")
+    print(f"  bulletin  {out / 'bulletin'}")
+    print(f"  truth     {out / 'truth.csv'}")
+    print(f"  stations  {out / 'stations.csv'}")

@@ -1,5 +1,6 @@
 """The options that commands share, and the settings that they amount to."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -41,6 +42,14 @@ def required(output: Path | None) -> Path:
     if output is None:
         raise InputError("name the file to write with -o FILE")
     return output
+
+
+def year_range(text: str) -> range:
+    """The years that `1960-2009` or `2005` names."""
+    match = re.fullmatch(r"([12][0-9]{3})(?:(?:-|\.\.)([12][0-9]{3}))?", text.strip())
+    if not match or not (years := range(int(match[1]), int(match[2] or match[1]) + 1)):
+        raise InputError(f"--years: {text!r} is not a year or a rising range of years, such as 1960-2009")
+    return years
 
 
 def settings_from(
