@@ -48,6 +48,16 @@ def test_a_seed_three_degrees_off(azimuth_deg):
     assert km_between(row, truth) < ELLIPTICITY_KM
 
 
+def test_few_stations_cannot_carry_an_event_far_from_its_seed():
+    truth = hypocentre()
+    far = [(60, azimuth) for azimuth in range(0, 360, 30)]
+    assert km_between(locate([moved(truth, 6)], picks(truth, far))[0], truth) < ELLIPTICITY_KM
+    assert (
+        locate([moved(truth, 6)], picks(truth, far[::2]))[0]["status"]
+        == "strayed too far on too few stations"
+    )
+
+
 def test_an_origin_with_no_epicentre_starts_from_the_first_station():
     truth = hypocentre()
     row, _ = locate([truth | {"latitude": None, "longitude": None}], picks(truth, phases="PS"))

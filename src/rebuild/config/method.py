@@ -148,6 +148,10 @@ class InversionSettings(Section):
     """Jordan & Sverdrup's K: how many observations the prior errors are worth."""
     max_semi_axis_km: PositiveFloat = 2000.0
     """An epicentre less certain than this is not a location."""
+    max_shift_deg: PositiveFloat = 5.0
+    """Nor is one this far from the seed, unless many stations agree: a few picks fit in many places."""
+    min_stations_to_stray: PositiveInt = 10
+    """That many stations."""
 
 
 class LocatorSettings(Section):

@@ -18,7 +18,7 @@ class JobSettings(Section):
 
     batch_lines: int = Field(default=10_000_000, gt=0)
     """The work in one Snakemake job, in phase lines. A batch holds whole months."""
-    chunk_lines: int = Field(default=30_000, gt=0)
+    chunk_lines: int = Field(default=100_000, gt=0)
     """The work in one Dask task, in phase lines. A chunk holds whole events."""
     small_lines: int = Field(default=2_000_000, ge=0)
     """A job with fewer phase lines than this runs on threads, and starts no worker processes."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rebuild.compiled import Array
-from rebuild.config.method import LocatorSettings
+from rebuild.config.method import InversionSettings, LocatorSettings
 from rebuild.earth.geodesy import unit_vectors
 from rebuild.groups import group_best
 from rebuild.locator.core import locate_events
@@ -21,6 +21,7 @@ from rebuild.locator.records import (
     NO_SUCH_ORIGIN,
     PICK,
     SOLUTION,
+    STRAYED,
     Method,
 )
 from rebuild.locator.seeds import Seeds, seeds_for
@@ -72,9 +73,18 @@ def locate(
     networks = np.full((len(events), len(NETWORK_PREFIXES)), np.nan, NETWORK)
     journal = np.zeros(JOURNAL_ENTRIES if keep_journal else 0, ENTRY)
     locate_events(method, events, picks, solutions, networks, journal)
+    _refuse_strays(events, solutions, networks["nsta"][:, 0], settings.inversion)
     return Outcome(
         seeds, solutions, networks, event, places, readings, picks, line, journal[journal["step"] > 0]
     )
+
+
+def _refuse_strays(events: Array, solutions: Array, stations: Array, settings: InversionSettings) -> None:
+    nearness = sum(events[axis] * solutions[axis] for axis in "xyz")
+    strayed = (nearness < np.cos(np.radians(settings.max_shift_deg))) & (
+        stations < settings.min_stations_to_stray
+    )
+    solutions["status"][strayed] = STRAYED
 
 
 def _picks(bulletin: Bulletin, places: Places, readings: Readings, line: Indices) -> Array:

@@ -96,8 +96,9 @@ STATUSES = (
     "epicentre not constrained",
     "no origin by the agency to fix to",
     "no station coordinates",
+    "strayed too far on too few stations",
 )
-LOCATED, NO_PICKS, TOO_FEW, NO_CONVERGENCE, UNCONSTRAINED, NO_SUCH_ORIGIN, NO_STATIONS = range(7)
+LOCATED, NO_PICKS, TOO_FEW, NO_CONVERGENCE, UNCONSTRAINED, NO_SUCH_ORIGIN, NO_STATIONS, STRAYED = range(8)
 
 DEPTH_TYPES = ("free", "fixed by user", "surface event", "default grid", "reported", "nominal")
 FREE, BY_USER, SURFACE_EVENT, FROM_GRID, REPORTED, NOMINAL = range(6)

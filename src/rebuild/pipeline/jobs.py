@@ -1,10 +1,12 @@
 """What a rule runs, in the results folder: `python -m rebuild.pipeline.jobs RULE CORES [BATCH]`."""
 
+import resource
 import sys
 import traceback
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from time import monotonic
 
 from rebuild.config import load_settings
 from rebuild.pipeline.folder import RunFolder
@@ -24,6 +26,7 @@ RULES = {
 
 
 def main(rule: str, cores: str, *batch: str) -> int:
+    started_s = monotonic()
     limit_library_threads()
     folder = RunFolder(Path.cwd())
     progress = job_progress(folder, "-".join([rule, *batch]))
@@ -39,7 +42,16 @@ def main(rule: str, cores: str, *batch: str) -> int:
             progress.fail(message, status)
         return status
     progress.flush()
+    print(_cost(monotonic() - started_s), file=sys.stderr)
     return 0
+
+
+def _cost(elapsed_s: float) -> str:
+    """For the job's log: what it and its worker processes used."""
+    usages = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+    cpu_s = sum(usage.ru_utime + usage.ru_stime for usage in usages)
+    peak_mb = max(usage.ru_maxrss for usage in usages) * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return f"Took {elapsed_s:.1f} s and {cpu_s:.1f} s of CPU; the largest process held {peak_mb:.0f} MB."
 
 
 if __name__ == "__main__":
