@@ -39,5 +39,12 @@ rule all:
         rules.report.output,
 
 
+# Not a rule: it runs only when there are jobs to send elsewhere, and a local run needs no such step.
+onstart:
+    if workflow.non_local_exec:
+        plan.export_to_cluster()
+        shell("{command:q}", command=[sys.executable, *JOB[1:], "caches", "1"])
+
+
 onsuccess:
     print(f"Results are in {plan.folder.root}")

@@ -7,7 +7,11 @@ rule compile:
         manifest=HERE.manifest("compile"),
     log:
         HERE.log("compile"),
+    conda:
+        "../envs/rebuild.yaml"
     threads: plan.settings.jobs.max_cores
+    resources:
+        **resources_of("compile"),
     params:
         settings=plan.compile,
     shell:

@@ -4,7 +4,11 @@ checkpoint partition:
         manifest=HERE.manifest("partition"),
     log:
         HERE.log("partition"),
+    conda:
+        "../envs/rebuild.yaml"
     threads: plan.settings.jobs.max_cores
+    resources:
+        **resources_of("partition"),
     params:
         input_files=plan.partition,
     shell:

@@ -6,7 +6,11 @@ rule relocate:
         manifest=HERE.manifest("relocate-{batch}"),
     log:
         HERE.log("relocate-{batch}"),
+    conda:
+        "../envs/rebuild.yaml"
     threads: plan.settings.jobs.max_cores
+    resources:
+        **resources_of("relocate"),
     params:
         method=plan.relocate,
     shell:
@@ -22,7 +26,11 @@ rule grid:
         manifest=HERE.manifest("grid"),
     log:
         HERE.log("grid"),
+    conda:
+        "../envs/rebuild.yaml"
     threads: 1
+    resources:
+        **resources_of("grid"),
     params:
         settings=plan.grid,
     shell:
@@ -38,7 +46,11 @@ rule relocate_again:
         manifest=HERE.manifest("relocate_again-{batch}"),
     log:
         HERE.log("relocate_again-{batch}"),
+    conda:
+        "../envs/rebuild.yaml"
     threads: plan.settings.jobs.max_cores
+    resources:
+        **resources_of("relocate_again"),
     params:
         settings=plan.relocate_again,
     shell:

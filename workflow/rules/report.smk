@@ -6,7 +6,11 @@ rule compare:
         manifest=HERE.manifest("compare"),
     log:
         HERE.log("compare"),
+    conda:
+        "../envs/rebuild.yaml"
     threads: plan.settings.jobs.max_cores
+    resources:
+        **resources_of("compare"),
     params:
         settings=plan.compare,
     shell:
@@ -23,7 +27,11 @@ rule report:
         manifest=HERE.manifest("report"),
     log:
         HERE.log("report"),
+    conda:
+        "../envs/rebuild.yaml"
     threads: 1
+    resources:
+        **resources_of("report"),
     params:
         settings=plan.report,
     shell:

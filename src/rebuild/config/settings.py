@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from rebuild.config.cluster import DaskSettings, SlurmSettings
 from rebuild.config.comparison import ComparisonSettings
 from rebuild.config.grid import GridSettings
 from rebuild.config.magnitudes import MagnitudeSettings
@@ -26,13 +27,6 @@ class JobSettings(Section):
     """The most cores that one job takes. With more `--cores`, batches run side by side."""
 
 
-class DaskSettings(Section):
-    """The Dask cluster."""
-
-    scheduler: str | None = None
-    """The address of a running scheduler whose workers see the same files. Unset: a local cluster."""
-
-
 class Settings(Section):
     """What to read, how to relocate it and where to put the results."""
 
@@ -50,6 +44,7 @@ class Settings(Section):
     report: ReportSettings = ReportSettings()
     jobs: JobSettings = JobSettings()
     dask: DaskSettings = DaskSettings()
+    slurm: SlurmSettings = SlurmSettings()
 
     @field_validator("inputs", "stations", mode="before")
     @classmethod

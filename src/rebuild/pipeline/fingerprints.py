@@ -12,7 +12,7 @@ from rebuild.pipeline.inputs import InputFile, map_paths
 from rebuild.sources import source_digest
 
 # Listed by exclusion, so that a new section counts until someone decides that it does not.
-_NO_BEARING_ON_LOCATIONS = ("inputs", "out", "grid", "comparison", "report", "jobs", "dask")
+_NO_BEARING_ON_LOCATIONS = ("inputs", "out", "grid", "comparison", "report", "jobs", "dask", "slurm")
 
 
 def fingerprint(*parts: Any) -> str:
@@ -59,7 +59,7 @@ def method_fingerprint(settings: Settings) -> str:
 
 def recorded_settings(settings: Settings) -> dict[str, Any]:
     """Those that the provenance lists: not how the work is shared out, nor how the report looks."""
-    return settings.model_dump(mode="json", exclude={"jobs", "dask", "report"})
+    return settings.model_dump(mode="json", exclude={"jobs", "dask", "slurm", "report"})
 
 
 def _method(settings: Settings) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What a rule runs, in the results folder: `python -m rebuild.pipeline.jobs RULE CORES [BATCH]`."""
 
+import os
 import resource
 import sys
 import traceback
@@ -9,12 +10,15 @@ from pathlib import Path
 from time import monotonic
 
 from rebuild.config import load_settings
+from rebuild.pipeline.caches import ensure_caches
 from rebuild.pipeline.folder import RunFolder
+from rebuild.pipeline.machine import ON_CLUSTER
 from rebuild.pipeline.process import describe_failure, limit_library_threads
 from rebuild.pipeline.progress import job_progress
 
 # Each rule's function, in the module of the rule's name. A job imports only its own.
 RULES = {
+    "caches": "make_caches",
     "partition": "partition",
     "relocate": "relocate",
     "grid": "make_grid",
@@ -31,8 +35,11 @@ def main(rule: str, cores: str, *batch: str) -> int:
     folder = RunFolder(Path.cwd())
     progress = job_progress(folder, "-".join([rule, *batch]))
     try:
+        settings = load_settings([folder.settings])
+        if ON_CLUSTER in os.environ:  # this node's CPU may not be the login node's
+            ensure_caches(settings, progress.start)
         function = getattr(import_module(f"rebuild.pipeline.{rule}"), RULES[rule])
-        function(load_settings([folder.settings]), int(cores), progress, *batch)
+        function(settings, int(cores), progress, *batch)
     except Exception as error:
         if not (failure := describe_failure(error)):
             traceback.print_exc()

@@ -20,7 +20,9 @@ from rebuild.pipeline.fingerprints import (
 from rebuild.pipeline.folder import RunFolder, read_json, write_json
 from rebuild.pipeline.inputs import anchored, find_inputs, map_paths
 from rebuild.pipeline.ledger import drop_broken_manifests
+from rebuild.pipeline.machine import ON_CLUSTER
 from rebuild.pipeline.process import describe_failure
+from rebuild.pipeline.resources import Size, size_of_inputs, size_of_shards
 from rebuild.sources import source_digest
 
 _PAGE = Path(__file__).parents[1] / "report" / "page.html"
@@ -39,7 +41,8 @@ class Plan:
     def __init__(self, settings: Settings) -> None:
         self.settings = anchored(settings)
         self.folder = RunFolder(self.settings.out)
-        self.partition = inputs_fingerprint(find_inputs(self.settings, self.folder.owns))
+        self._inputs = find_inputs(self.settings, self.folder.owns)
+        self.partition = inputs_fingerprint(self._inputs)
         for path in (self.settings.locator.depth_grid, self.settings.comparison.old, *self.settings.stations):
             if path and (self.folder.owns(path) or path.resolve() == self.folder.root.resolve()):
                 raise InputError(f"{path} is both an input and an output; copy it elsewhere first")
@@ -74,6 +77,19 @@ class Plan:
         drop_broken_manifests(self.folder)
         write_json(self.folder.settings, self.settings.model_dump(mode="json"))
         return lock
+
+    def export_to_cluster(self) -> None:
+        """Set the environment that jobs inherit. A node's home may be read-only; the results cannot be."""
+        os.environ[ON_CLUSTER] = "1"
+        os.environ["XDG_CACHE_HOME"] = str(self.folder.work / "cache")
+
+    def size(self, rule: str, batch: str | None) -> Size:
+        """What a job will read. Snakemake asks again when the job is ready, and so after the partition."""
+        if rule == "partition":
+            return size_of_inputs([file.path.stat().st_size for file in self._inputs if file.path.is_file()])
+        shards = (read_json(self.folder.manifest("partition")) or {}).get("months", {})
+        first, last = (batch or "000000-999999").split("-")
+        return size_of_shards(shard for month, shard in shards.items() if first <= month <= last)
 
     def batches(self, partition_manifest: str) -> list[str]:
         """Runs of months with about equal work, each named FIRST-LAST."""

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from pathlib import Path
 
-import numba
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -23,6 +22,7 @@ from rebuild.locator.stations import StationList, place_stations
 from rebuild.magnitudes.amplitudes import gather_amplitudes
 from rebuild.magnitudes.network import magnitude_columns
 from rebuild.pipeline.catalogue import region_columns, relocated_bulletin, reported_catalogue, where_located
+from rebuild.pipeline.machine import code_target
 from rebuild.sources import source_digest
 from rebuild.storage import cache_dir, cached
 from rebuild.tables import CATALOGUE, FITS, Bulletin, Relocation, make_table, reals
@@ -97,4 +97,4 @@ def prepare_caches(settings: Settings, announce: Callable[[str], None]) -> None:
         marker.touch()
 
     digest = source_digest(locate_events.__module__)
-    cached(cache_dir() / "compiled" / digest / f"ready-numba-{numba.__version__}", compile_locator)
+    cached(cache_dir() / "compiled" / digest / f"ready-{code_target()}", compile_locator)

@@ -1,0 +1,99 @@
+"""What is settled before a job starts: its size, its caches and its environment."""
+
+import re
+import time
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+import yaml
+
+from rebuild.config import Settings, load_settings
+from rebuild.config.loading import setting_names
+from rebuild.errors import InputError
+from rebuild.pipeline import caches
+from rebuild.pipeline.fingerprints import method_fingerprint, recorded_settings
+from rebuild.pipeline.folder import write_json
+from rebuild.pipeline.jobs import RULES
+from rebuild.pipeline.plan import Plan
+from rebuild.pipeline.profiles import profile_options
+from rebuild.pipeline.resources import Size, memory_mb, runtime_min
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.parametrize("rule", sorted(set(RULES) - {"caches"}))
+@pytest.mark.parametrize("estimate", [memory_mb, runtime_min])
+def test_requests_grow_with_size_attempt_and_factor(estimate, rule):
+    large, doubled = Size(2.5e6, 1e8, 1e6), Settings(slurm={"memory_factor": 2, "time_factor": 2})
+    first = estimate(Settings(), rule, large, 8, 1)
+    assert first > estimate(Settings(), rule, Size(10, 100, 100), 8, 1)
+    assert estimate(Settings(), rule, large, 8, 2) == pytest.approx(2 * first, abs=1)
+    assert estimate(doubled, rule, large, 8, 1) == pytest.approx(2 * first, abs=1)
+
+
+def test_a_batch_is_sized_by_its_own_months(bulletin, tmp_path):
+    plan = Plan(Settings(inputs=str(bulletin), out=tmp_path))
+    months = {f"20000{n}": {"events": n, "lines": 10 * n} for n in (1, 2, 3)}
+    write_json(plan.folder.manifest("partition"), {"months": months})
+    assert plan.size("relocate", "200001-200002") == (3, 30, 20)
+    assert plan.size("report", None) == (6, 60, 30)
+
+
+def test_cluster_settings_relocate_nothing():
+    changed = Settings(
+        slurm={"account": "a", "cores": 2}, dask={"tls_authority": "a", "tls_certificate": "b"}
+    )
+    assert method_fingerprint(changed) == method_fingerprint(Settings())
+    assert recorded_settings(changed) == recorded_settings(Settings())
+
+
+def test_an_account_is_a_plain_name():
+    with pytest.raises(InputError, match=r"slurm\.account"):
+        load_settings(assignments=["slurm.account=two words"])
+
+
+def test_the_slurm_profile_needs_slurm(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(InputError, match="no sbatch here"):
+        profile_options("slurm", Settings())
+
+
+def test_caches_are_made_once_for_each_cpu_and_never_side_by_side(monkeypatch, tmp_path):
+    steps = []
+
+    def rehearse(*_):
+        steps.append("start")
+        time.sleep(0.05)
+        steps.append("end")
+
+    monkeypatch.setenv("REBUILD_CACHE", str(tmp_path))
+    monkeypatch.setattr(caches, "_rehearse", rehearse)
+    monkeypatch.setattr(caches, "code_target", iter(["old", "new"] * 4).__next__)
+    with ThreadPoolExecutor(8) as nodes:
+        list(nodes.map(caches.ensure_caches, [Settings()] * 8))
+    assert steps == ["start", "end"] * 2
+
+
+def test_the_conda_environment_is_in_step_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = {"pip", f"python{project['requires-python']}"}
+    for requirement in project["dependencies"]:
+        # Conda has no extras; ours are named for the packages that they add.
+        wanted |= {re.sub(r"\[.*\]", "", requirement), *re.findall(r"\[(.*)\]", requirement)}
+    *conda, pip = yaml.safe_load((ROOT / "workflow/envs/rebuild.yaml").read_text())["dependencies"]
+    assert {*conda, *pip["pip"]} == wanted
+
+
+def test_every_rule_that_runs_a_job_has_the_environment_and_resources():
+    rules = "".join(path.read_text() for path in (ROOT / "workflow/rules").glob("*.smk"))
+    assert (
+        rules.count("shell:") == rules.count('"../envs/rebuild.yaml"') == rules.count("**resources_of(") > 0
+    )
+
+
+def test_the_manual_lists_every_cluster_setting():
+    manual = (ROOT / "docs/cluster.md").read_text()
+    names = [name for name in setting_names() if name.startswith(("slurm.", "dask."))]
+    assert names and not [name for name in names if f"`{name}`" not in manual]

@@ -1,0 +1,106 @@
+"""Runs through a real Slurm, which scripts/private_slurm starts."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from pipeline.samples import contents, rebuild
+
+from rebuild.config import Settings
+from rebuild.errors import RunError
+from rebuild.pipeline.folder import RunFolder, read_json
+from rebuild.pipeline.profiles import profile_options
+from rebuild.pipeline.resources import memory_mb, size_of_shards
+from rebuild.storage import cache_dir
+
+INSTANCE = os.environ.get("REBUILD_TEST_SLURM")
+pytestmark = pytest.mark.skipif(
+    not INSTANCE,
+    reason="no private Slurm is started; see docs/cluster.md"
+    if shutil.which("sbatch")
+    else "Slurm is absent",
+)
+
+
+def slurm(*command):
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+
+def queue(account, *options):
+    fields = ("id", "comment", "partition", "cores", "memory", "time", "state")
+    lines = slurm("squeue", "-h", "-A", account, "--sort=i", "--format=%i|%k|%P|%c|%m|%l|%T", *options)
+    return [dict(zip(fields, line.split("|"), strict=True)) for line in lines.splitlines()]
+
+
+def test_the_private_slurm_listens_on_loopback_only():
+    for daemon in ("slurmctld", "slurmd"):
+        process = psutil.Process(int(Path(INSTANCE, f"{daemon}.pid").read_text()))
+        hosts = [c.laddr.ip for c in process.net_connections() if c.status == psutil.CONN_LISTEN]
+        assert hosts and all(host.startswith("127.") for host in hosts)
+
+
+def test_a_cancelled_job_is_retried_with_more_and_gives_the_local_bytes(bulletin, local_bytes, tmp_path):
+    out, account = tmp_path / "my $results", f"test{os.getpid()}"
+    # Not even root can make a folder inside a file.
+    (tmp_path / "home").touch()
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("XDG_")}
+    environment |= {"HOME": str(tmp_path / "home"), "REBUILD_CACHE": str(cache_dir())}
+    command = [sys.executable, "-m", "rebuild.cli", "run", bulletin, "--out", out, "--profile", "slurm"]
+    command += ["--cores", "1", "--set", "jobs.batch_lines=2400"]
+    command += ["--set", f"slurm={{account: {account}, partition: long, cores: 2, poll_s: 1}}"]
+    cancelled = None
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            while run.poll() is None and not cancelled:
+                for job in queue(account, "--states=running"):
+                    batch = job["comment"].partition("rule_relocate_wildcards_")[2]
+                    if batch and not cancelled and RunFolder(out).log(f"relocate-{batch}").exists():
+                        slurm("scancel", job["id"])
+                        cancelled = job
+                time.sleep(0.2)
+            errors = run.communicate(timeout=900)[1]
+        finally:
+            run.terminate()
+    assert run.returncode == 0, errors
+    assert contents(out / "bulletin") == local_bytes
+
+    jobs = queue(account, "--states=all")
+    assert {job["partition"] for job in jobs} == {"long"}
+    assert len({job["comment"] for job in jobs}) == 9  # two batches in each pass, and five other rules
+    first, second = (job for job in jobs if job["comment"] == cancelled["comment"])
+    assert (first["state"], second["state"], second["cores"]) == ("CANCELLED", "COMPLETED", "2")
+    assert (first["time"], second["time"]) == ("11:00", "21:00")
+    start, end = cancelled["comment"].rpartition("_")[2].split("-")
+    months = read_json(RunFolder(out).manifest("partition"))["months"]
+    size = size_of_shards(shard for month, shard in months.items() if start <= month <= end)
+    expected = [f"{memory_mb(Settings(), 'relocate', size, 2, attempt)}M" for attempt in (1, 2)]
+    assert [first["memory"], second["memory"]] == expected
+
+    again = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert again.returncode == 0, again.stderr
+    assert queue(account, "--states=all") == jobs
+
+
+@pytest.mark.parametrize("setting", ["slurm={partition: nowhere, cores: 1}", "slurm.cores=32"])
+def test_a_job_that_slurm_would_refuse_is_told_at_once(bulletin, tmp_path, setting):
+    run = rebuild("run", bulletin, "--out", tmp_path, "--profile", "slurm", "--set", setting)
+    assert run.returncode == 2
+    assert "Slurm refuses" in run.stderr and "Traceback" not in run.stderr
+
+
+def test_jobs_that_outlived_their_run_hold_the_folder(tmp_path):
+    settings = Settings(out=tmp_path, slurm={"cores": 1})
+    options = profile_options("slurm", settings)
+    name = options[options.index("--slurm-jobname-prefix") + 1]
+    job = slurm("sbatch", "--parsable", "--hold", f"--job-name={name}_earlier", "--wrap=true")
+    try:
+        with pytest.raises(RunError, match=f"scancel {job}"):
+            profile_options("slurm", settings)
+        assert profile_options("slurm", Settings(out=tmp_path / "other", slurm={"cores": 1}))
+    finally:
+        slurm("scancel", job)

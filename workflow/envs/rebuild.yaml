@@ -1,0 +1,34 @@
+# For `snakemake --sdm conda`. A test keeps this in step with pyproject.toml.
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - contourpy>=1.2
+  - dask>=2025.1
+  - distributed>=2025.1
+  - filelock>=3.13
+  - h5netcdf>=1.7
+  - h5py
+  - jinja2>=3.1
+  - matplotlib>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - obspy>=1.4.2
+  - pillow>=10
+  - platformdirs>=4
+  - pyarrow>=18
+  - pydantic>=2.9
+  - pyyaml>=6
+  - rich>=13
+  - scipy>=1.14
+  - shapely>=2.1
+  - snakemake>=9
+  - snakemake-executor-plugin-slurm>=2.8
+  - typer>=0.15
+  - xarray>=2025.1
+  - zarr>=3
+  - pip
+  - pip:
+      - ellipticipy>=1.0.1
