@@ -16,6 +16,7 @@ from rebuild.pipeline import caches
 from rebuild.pipeline.fingerprints import method_fingerprint, recorded_settings
 from rebuild.pipeline.folder import write_json
 from rebuild.pipeline.jobs import RULES
+from rebuild.pipeline.machine import code_target
 from rebuild.pipeline.plan import Plan
 from rebuild.pipeline.profiles import profile_options
 from rebuild.pipeline.resources import Size, memory_mb, runtime_min
@@ -97,3 +98,9 @@ def test_the_manual_lists_every_cluster_setting():
     manual = (ROOT / "docs/cluster.md").read_text()
     names = [name for name in setting_names() if name.startswith(("slurm.", "dask."))]
     assert names and not [name for name in names if f"`{name}`" not in manual]
+
+
+def test_another_kind_of_cpu_is_another_target(monkeypatch):
+    here = code_target.__wrapped__()
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    assert code_target.__wrapped__() != here

@@ -17,5 +17,6 @@ def code_target() -> str:
 
     name = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
     features = os.environ.get("NUMBA_CPU_FEATURES", binding.get_host_cpu_features().flatten())
-    digest = hashlib.sha256(f"{name} {features}".encode()).hexdigest()[:8]
+    # Numba also keeps apart the code of each installed copy, by its path.
+    digest = hashlib.sha256(os.fsencode(f"{name} {features} {__file__}")).hexdigest()[:8]
     return f"{sys.implementation.cache_tag}-numba-{version('numba')}-{digest}"
