@@ -32,6 +32,7 @@ def test_help_imports_nothing_heavy():
         ("run a.isf --depth-grid missing.grid", "missing.grid: no such file"),
         ("run a.isf --config missing.yaml", "missing.yaml"),
         ("run a.isf --profile missing", "--profile missing"),
+        ("status .", "holds no run"),
         ("locate notes.txt -o b.csv", "notes.txt: not a bulletin"),
         ("locate a.isf -o b.csv --event 99", "no event in the input has the id 99"),
         ("convert a.isf -o b.csv --stations missing.csv", "missing.csv"),

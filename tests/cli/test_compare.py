@@ -4,10 +4,11 @@ import csv
 
 import pytest
 from analysis.catalogues import catalogue
-from pipeline.samples import rebuild, write_copies
+from pipeline.samples import rebuild, run_here, write_copies
 
 from rebuild.analysis.comparison import compare_catalogues
 from rebuild.cli.comparing import broken_limits
+from rebuild.config import Settings
 from rebuild.config.comparison import ComparisonSettings
 
 HEADER = "time,latitude,longitude\n"
@@ -24,8 +25,7 @@ def home(caucasus, tmp_path_factory):
     (folder / "far.csv").write_text(HEADER + "1999-01-01T00:00:00,1,2\nyesterday,1,2\n")
     (folder / "bad.csv").write_text(HEADER + "yesterday,1,2\n")
     (folder / "lost.csv").write_text(HEADER)
-    result = rebuild("run", "a.isf", "--out", "ak135", "--cores", 1, cwd=folder)
-    assert result.returncode == 0, result.stderr
+    run_here(Settings(inputs=(str(folder / "a.isf"),), out=folder / "ak135"), "compare")
     return folder
 
 
@@ -43,8 +43,7 @@ def test_a_run_against_itself_gives_zeros(home, tmp_path):
 
 
 def test_another_model_shows_shifts_and_fails_a_tight_limit(home, tmp_path):
-    result = rebuild("run", "a.isf", "--out", "iasp91", "--set", "model.name=iasp91", "--cores", 1, cwd=home)
-    assert result.returncode == 0, result.stderr
+    run_here(Settings(inputs=(str(home / "a.isf"),), out=home / "iasp91", model={"name": "iasp91"}))
     result = rebuild("compare", "ak135", "iasp91", "--out", tmp_path, "--max-median-km", 0.001, cwd=home)
     assert result.returncode == 1
     assert "--max-median-km is 0.001" in result.stderr

@@ -1,13 +1,33 @@
-"""Synthetic bulletins for the workflow's tests: the Caucasus event, copied to other days under other ids."""
+"""Synthetic bulletins for the workflow's tests, and ways to run it."""
 
+import csv
+import io
+import os
 import subprocess
 import sys
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from datetime import timedelta
+from importlib import import_module
+from unittest.mock import patch
+
+import pytest
+from synthetic import NOON, event, hypocentre, picks
+
+from rebuild.cli import main
+from rebuild.config import load_settings
+from rebuild.formats import write_isf
+from rebuild.pipeline.basis import STAGES
+from rebuild.pipeline.jobs import RULES
+from rebuild.pipeline.launch import open_run
+from rebuild.pipeline.plan import Plan
+from rebuild.pipeline.progress import job_progress, job_statuses
+from rebuild.pipeline.standing import assess
 
 CAUCASUS_ID = "840268"
 
 
 def write_copies(caucasus, path, copies):
-    """`copies` is a list of (event id, "YYYY/MM/DD")."""
+    """The Caucasus event on other days. `copies` is a list of (event id, "YYYY/MM/DD")."""
     head, event = caucasus.read_text().split("Event ", 1)
     event = "Event " + event.rsplit("STOP", 1)[0]
     events = [event.replace(CAUCASUS_ID, f"{name:>6}", 1).replace("1967/01/30", day) for name, day in copies]
@@ -16,19 +36,88 @@ def write_copies(caucasus, path, copies):
     return path
 
 
+def synthetic_event(day, *, resolved=False, depth_km=80.0, **place):
+    """An event so many days after 3 February 2001. Only one with local stations has a free depth."""
+    truth = hypocentre(time=NOON + timedelta(days=day), depth_km=depth_km, **place)
+    local = picks(truth, [(0.1, 20), (0.5, 200)], "PS") if resolved else []
+    return event([truth], picks(truth) + local, f"synthetic{day}")
+
+
+def write_february(folder, depth_km=80.0):
+    write_isf(
+        [synthetic_event(day, resolved=True, depth_km=depth_km) for day in range(5)], folder / "feb.isf"
+    )
+
+
+def write_three_months(folder):
+    """Eight events. February's five set the default depth of one in March; the other two are far off."""
+    write_february(folder)
+    write_isf([synthetic_event(30), synthetic_event(31, latitude=30.0)], folder / "mar.isf")
+    write_isf([synthetic_event(60, latitude=40.0)], folder / "apr.isf")
+
+
+def settings_for(home, *assignments):
+    return load_settings([], list(assignments), {"inputs": [str(home / "in")], "out": home / "out"})
+
+
+def run_here(settings, until="compile", cores=1):
+    """The due jobs one after another, in this process. Returns (months, events) relocated in each pass."""
+    plan = Plan(settings)
+    lock = open_run(plan)
+    (plan.folder.root / ".snakemake/metadata").mkdir(parents=True, exist_ok=True)  # as Snakemake would
+    try:
+        for stage in assess(plan.settings, plan.folder)[: STAGES.index(until) + 1]:
+            if not stage.done:
+                _run_rule(plan, stage.rule, cores)
+    finally:
+        os.close(lock)
+    passes = [[job for job in job_statuses(plan.folder) if job.rule == rule] for rule in STAGES[1:4:2]]
+    return [(sum(j.relocated_months for j in jobs), sum(j.relocated_events for j in jobs)) for jobs in passes]
+
+
+def _run_rule(plan, rule, cores):
+    function = getattr(import_module(f"rebuild.pipeline.{rule}"), RULES[rule])
+    batches = plan.batches(plan.folder.manifest("partition")) if rule.startswith("relocate") else [None]
+    for batch in batches:
+        words = [rule, batch] if batch else [rule]
+        progress = job_progress(plan.folder, "-".join(words))
+        try:
+            function(plan.settings, cores, progress, *words[1:])
+        finally:
+            progress.close()
+
+
+def rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
 def rebuild(*arguments, cwd=None):
-    command = [sys.executable, "-m", "rebuild.cli", *map(str, arguments)]
-    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
+    """The command, in this process to save its imports. What would be a traceback fails the test."""
+    words, out, err = ["rebuild", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        chdir(cwd or "."),
+        patch.object(sys, "argv", words),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as end,
+    ):
+        main()
+    return subprocess.CompletedProcess(words, end.value.code, out.getvalue(), err.getvalue())
 
 
 def contents(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def write_times(folder):
-    """When each result was last written."""
+def write_times(folder, *, hidden=False):
+    """When each result was last written; with `hidden`, each work file too."""
     paths = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-    return {str(path): (folder / path).stat().st_mtime_ns for path in paths if not str(path).startswith(".")}
+    return {
+        str(path): (folder / path).stat().st_mtime_ns
+        for path in paths
+        if hidden or not str(path).startswith(".")
+    }
 
 
 def rewritten(before, after):

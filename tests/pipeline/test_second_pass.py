@@ -2,19 +2,19 @@
 
 import statistics
 from collections import defaultdict
-from datetime import timedelta
 
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
 import xarray as xr
-from pipeline.samples import rebuild
-from synthetic import NOON, event, hypocentre, picks
+from pipeline.samples import run_here, settings_for, write_three_months
 
 from rebuild.analysis.depth_grid import default_depth_grid, write_isc_text, write_zarr
 from rebuild.config.grid import GridSettings
 from rebuild.earth.depth_grid import empty_grid, read_depth_grid
-from rebuild.formats import write_isf
+from rebuild.errors import InputError
+from rebuild.pipeline.direct import locate
+from rebuild.pipeline.progress import Progress
 
 
 def test_each_node_is_the_median_of_its_cell(tmp_path):
@@ -43,21 +43,10 @@ def test_each_node_is_the_median_of_its_cell(tmp_path):
 
 
 def test_the_second_pass_moves_only_events_on_the_new_grid_and_ends_where_a_whole_run_would(tmp_path):
-    def synthetic(number, resolved, **place):
-        truth = hypocentre(time=NOON + timedelta(days=9 * number), depth_km=80.0, **place)
-        local = picks(truth, [(0.1, 20), (0.5, 200)], "PS") if resolved else []
-        return event([truth], picks(truth) + local, f"synthetic{number}")
-
-    events = [
-        *(synthetic(i, True) for i in range(5)),
-        synthetic(5, False),
-        synthetic(6, False, latitude=30.0),
-    ]
-    write_isf(events, tmp_path / "in.isf")
-    done = rebuild("run", tmp_path / "in.isf", "--out", tmp_path / "out")
-    assert done.returncode == 0, done.stderr
+    write_three_months(tmp_path / "in")
+    assert run_here(settings_for(tmp_path)) == [(3, 8), (1, 1)]
     rows = pq.read_table(tmp_path / "out/bulletin/catalogue.parquet").to_pylist()
-    assert [row["depth_type"] for row in rows] == [*["free"] * 5, "default grid", "nominal"]
+    assert [row["depth_type"] for row in rows] == [*["free"] * 5, "default grid", "nominal", "nominal"]
     grid = xr.open_zarr(tmp_path / "out/default_depth.zarr")
     node_km = float(grid["depth_km"].sel(latitude=20, longitude=100))
     assert (
@@ -66,8 +55,8 @@ def test_the_second_pass_moves_only_events_on_the_new_grid_and_ends_where_a_whol
         == statistics.median(row["depth_km"] for row in rows[:5])
     )
 
-    grid_option = ("--depth-grid", tmp_path / "out/default_depth.zarr")
-    rebuild("locate", tmp_path / "in.isf", *grid_option, "-o", tmp_path / "whole.csv")
+    on_grid = settings_for(tmp_path, f"locator.depth_grid={tmp_path / 'out/default_depth.zarr'}")
+    locate(on_grid, tmp_path / "whole.csv", 1, Progress())
     assert (tmp_path / "whole.csv").read_bytes() == (tmp_path / "out/bulletin/catalogue.csv").read_bytes()
-    refused = rebuild("run", tmp_path / "in.isf", *grid_option, "--out", tmp_path / "out")
-    assert (refused.returncode, "both an input and an output" in refused.stderr) == (2, True)
+    with pytest.raises(InputError, match="both an input and an output"):
+        run_here(on_grid)

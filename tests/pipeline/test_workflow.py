@@ -10,7 +10,9 @@ from pathlib import Path
 
 import pytest
 from obspy.geodetics import gps2dist_azimuth
-from pipeline.samples import contents, rebuild, rewritten, write_copies, write_times
+from pipeline.samples import contents, rebuild, rewritten, run_here, write_copies, write_times
+
+from rebuild.config import Settings
 
 CHECKOUT = Path(__file__).parents[2]
 COPIES = [("a", "1970/01/05"), ("b", "1970/01/06"), ("c", "1970/02/05"), ("d", "1970/03/05")]
@@ -44,7 +46,7 @@ def test_plain_snakemake_puts_the_caucasus_event_near_its_ground_truth(tmp_path)
     (event,) = catalogue(tmp_path / "results")
     assert (event["status"], event["author"]) == ("located", "REBUILD")
     assert gps2dist_azimuth(float(event["latitude"]), float(event["longitude"]), 41.0502, 44.2685)[0] < 10_000
-    assert "Earlier results stood for 1 event" in run(cwd=tmp_path)
+    assert "Nothing had changed" in run(cwd=tmp_path)
 
 
 def test_a_run_leaves_its_results_and_nothing_else(first_run):
@@ -57,10 +59,12 @@ def test_a_run_leaves_its_results_and_nothing_else(first_run):
     assert source["sha256"] == hashlib.sha256((first_run / "in {put}.isf").read_bytes()).hexdigest()
 
 
-def test_the_bytes_do_not_depend_on_cores_batches_chunks_or_input_order(first_run, caucasus, tmp_path):
+def test_the_bytes_do_not_depend_on_cores_processes_batches_chunks_or_input_order(
+    first_run, caucasus, tmp_path
+):
     files = [write_copies(caucasus, tmp_path / f"{n}.isf", [copy]) for n, copy in enumerate(COPIES[::-1])]
-    division = ["jobs.batch_lines=700", "jobs.chunk_lines=1", "jobs.small_lines=400"]
-    run(*files, "--out", tmp_path / "out", "--cores", 2, *(f"--set={setting}" for setting in division))
+    division = {"batch_lines": 700, "chunk_lines": 1, "small_lines": 0}
+    run_here(Settings(inputs=tuple(map(str, files)), out=tmp_path / "out", jobs=division), cores=2)
     assert len(list(tmp_path.glob("out/.rebuild/manifests/relocate-*"))) == 2
     assert contents(tmp_path / "out/bulletin") == contents(first_run / OUT / "bulletin")
 
@@ -70,39 +74,27 @@ def test_locate_gives_the_same_catalogue(first_run, tmp_path):
     assert (tmp_path / "a.csv").read_bytes() == (first_run / OUT / "bulletin/catalogue.csv").read_bytes()
 
 
-def test_re_runs_do_only_what_changed(first_run, caucasus, tmp_path):
-    home = shutil.copytree(first_run, tmp_path / "home")
-    out, command = home / OUT, ("in {put}.isf", "--out", OUT)
-
-    write_copies(caucasus, home / "in {put}.isf", [*COPIES[:2], ("c", "1970/02/07")])
-    before = write_times(out)
-    assert "Earlier results stood for 2 events" in run(*command, cwd=home)
-    assert not [name for name in rewritten(before, write_times(out)) if "197001" in name]
-    assert not list(out.rglob("197003*"))
-    assert [event["time"][:10] for event in catalogue(out)] == ["1970-01-05", "1970-01-06", "1970-02-07"]
-
-    before = write_times(out)
-    plan = run(*command, "--dry-run", "--set", "model.name=iasp91", cwd=home)
-    assert "rule relocate" in plan
-    assert "checkpoint partition" not in plan
-    assert "Earlier results stood for 3 events" in run(*command, cwd=home)
-    assert write_times(out) == before
-
-    whole = contents(out / "bulletin") | contents(out / "shards")
-    (out / "shards/arrivals/197001.parquet").write_text("damaged")
-    (out / "bulletin/isf/197002.isf.gz").unlink()
-    assert "Earlier results stood for 3 events" in run(*command, cwd=home)
-    assert contents(out / "bulletin") | contents(out / "shards") == whole
-    assert rewritten(before, write_times(out)) == {
-        "shards/arrivals/197001.parquet",
-        "bulletin/isf/197002.isf.gz",
-    }
+def test_a_changed_setting_is_foretold_and_then_only_its_rule_runs(first_run):
+    command, out = ("in {put}.isf", "--out", OUT), first_run / OUT
+    before = write_times(out, hidden=True)
+    assert "Nothing had changed" in run(*command, cwd=first_run)
+    assert run(*command, "--set=report.title=Mine", "--dry-run", cwd=first_run).splitlines()[:2] == [
+        "Would run:",
+        "  report          report.title changed from Rebuilt bulletin to Mine",
+    ]
+    assert write_times(out, hidden=True) == before
+    assert "first pass   0 events in 0 months" in run(*command, "--set=report.title=Mine", cwd=first_run)
+    written = rewritten(before, write_times(out, hidden=True))
+    assert {name for name in written if not name.startswith(".")} == {"report.html"}
+    assert {Path(name).stem for name in written if "/manifests/" in name} == {"report"}
 
 
 def test_tunisia_without_a_station_file(data, tmp_path):
-    summary = run(data / "as-served/tunisia-1961-2018.txt", "--out", tmp_path)
+    first_pass, _ = run_here(
+        Settings(inputs=(str(data / "as-served/tunisia-1961-2018.txt"),), out=tmp_path), "report"
+    )
     events = catalogue(tmp_path)
-    assert "of 215 events in 128 months" in summary
+    assert first_pass == (128, 215)
     assert len(events) == 215
     assert len(list(tmp_path.glob("bulletin/isf/*.isf.gz"))) == 128
     assert sum(event["status"] == "located" for event in events) >= 140

@@ -62,18 +62,35 @@ def run(
     With no INPUT and no --config, the settings are those of ./config.yaml.
     """
     from rebuild.cli.display import progress_display, report_run
+    from rebuild.cli.standing import dry_run_lines
     from rebuild.pipeline import launch
 
     if not inputs and not config and _DEFAULT_CONFIG.is_file():
         config = _DEFAULT_CONFIG
     settings = settings_from(config, assignments, depth_grid, inputs=inputs, stations=stations, out=out)
     if dry_run:
-        print(launch.dry_run(settings, cores or available_cores(), profile), end="")
+        print(*dry_run_lines(launch.dry_run(settings, profile)), sep="\n")
         return
     started_s = monotonic()
     with progress_display() as show:
         summary = launch.run_workflow(settings, cores or available_cores(), profile, show)
     report_run(summary, settings.out, monotonic() - started_s)
+
+
+@app.command()
+def status(
+    out: Annotated[Path, Argument(metavar="DIR", help="A run's folder.")] = Path("results"),
+    check: Annotated[bool, Option("--check", help="Exit with 1 unless every result stands.")] = False,
+) -> None:
+    """Show what is done, running and failed in a run's folder, and where the log is."""
+    from rebuild.cli.standing import status_lines
+    from rebuild.pipeline.folder import RunFolder
+    from rebuild.pipeline.standing import run_state
+
+    state = run_state(out)
+    print(*status_lines(state, RunFolder(out)), sep="\n")
+    if check and not state.finished:
+        raise Exit(1)
 
 
 @app.command()

@@ -22,12 +22,14 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def describe(status: Status, elapsed_s: float) -> str:
+def describe(status: Status, elapsed_s: float | None = None) -> str:
     """A task's count, and the time left at the pace so far. Work that was reused sets no pace."""
     if not status.total:
         return status.task
     finished = status.done + status.reused
     text = f"{status.task}: {finished:,} of {status.total:,} {status.unit}"
+    if elapsed_s is None:
+        return text
     settled = elapsed_s >= _SETTLING_S or status.done >= status.total / 10
     if settled and status.done and finished < status.total:
         text += f", {timedelta(seconds=round(elapsed_s * (status.total - finished) / status.done))} remaining"
@@ -74,12 +76,19 @@ def _line_printer(text: Callable[[Status], str]) -> Callable[[Status], None]:
     return show
 
 
+def relocation_counts(jobs: list[Status]) -> Iterator[str]:
+    for rule, name in (("relocate", "first pass"), ("relocate_again", "second pass")):
+        events = sum(job.relocated_events for job in jobs if job.rule == rule)
+        months = sum(job.relocated_months for job in jobs if job.rule == rule)
+        yield f"  {name:<12} {counted(events, 'event')} in {counted(months, 'month')}"
+
+
 def report_run(summary: RunSummary, out: Path, elapsed_s: float) -> None:
     folder = RunFolder(out)
     events, months = counted(summary.events, "event"), counted(summary.months, "month")
     print(f"Located {summary.located:,} of {events} in {months} ({elapsed_s:.0f} s).")
-    if summary.relocated < summary.events:
-        print(f"Earlier results stood for {counted(summary.events - summary.relocated, 'event')}.")
+    print("Relocated by this run:" if summary.jobs else "Nothing had changed. Relocated by this run:")
+    print(*relocation_counts(summary.jobs), sep="\n")
     print(f"Results are in {out}:")
     print(f"  report     {out / 'report.html'}")
     print(f"  catalogue  {folder.catalogue('.csv')}")

@@ -15,6 +15,7 @@ from rebuild.formats.catalogue import write_catalogue
 from rebuild.formats.catalogue_reader import catalogue_chunks, is_catalogue, read_catalogue
 from rebuild.formats.delimited import write_csv, write_problems
 from rebuild.formats.opening import head
+from rebuild.pipeline.basis import job_basis
 from rebuild.pipeline.catalogue import region_columns
 from rebuild.pipeline.direct import convert
 from rebuild.pipeline.fingerprints import checksum, fingerprint
@@ -35,6 +36,7 @@ _BATCH_ROWS = 65_536
 def compare_with_old(settings: Settings, cores: int, progress: Progress) -> None:
     """Compare the run's catalogue with the old one, unless neither has changed."""
     folder, other = RunFolder(settings.out), settings.comparison.old
+    basis = job_basis(settings, STAGE)
     new, copy, out = folder.catalogue(".parquet"), folder.work / "old.parquet", folder.root / "comparison"
     source = _resolved(other) if other else folder.reported
     method = settings.comparison.model_dump(exclude={"old"})
@@ -53,7 +55,7 @@ def compare_with_old(settings: Settings, cores: int, progress: Progress) -> None
         yield Made("comparison", stamp(folder, paths), {})
 
     records = refresh(folder, STAGE, {"comparison": current}, make)
-    write_manifest(folder, STAGE, [records["comparison"]["files"]])
+    write_manifest(folder, STAGE, basis, [records["comparison"]["files"]])
 
 
 def compare_sources(
@@ -76,11 +78,13 @@ def compare_sources(
 def _resolved(source: Path) -> Path:
     """A run stands for its catalogue."""
     run = RunFolder(source)
+    if run.work.is_dir() and not run.manifest("compile").exists():
+        raise InputError(
+            f"{source}: this run has no catalogue yet, or one that is out of date; finish it first"
+        )
     for suffix in (".parquet", ".csv"):
         if run.catalogue(suffix).is_file():
             return run.catalogue(suffix)
-    if run.work.is_dir():
-        raise InputError(f"{source}: this run has no catalogue yet; finish it first")
     return source
 
 

@@ -12,10 +12,21 @@ from rebuild.config import Settings
 from rebuild.earth.models import model_digest
 from rebuild.errors import Problem, tally
 from rebuild.formats import write_catalogue, write_isf, write_problems
+from rebuild.pipeline.basis import job_basis
 from rebuild.pipeline.catalogue import relocated_bulletin, reported_catalogue
 from rebuild.pipeline.fingerprints import fingerprint, method_files, recorded_settings
 from rebuild.pipeline.folder import RunFolder, read_json, write_json
-from rebuild.pipeline.ledger import Made, Record, checksums, drop_other_months, refresh, stamp, write_manifest
+from rebuild.pipeline.ledger import (
+    Made,
+    Record,
+    checksums,
+    drop_months,
+    other_months,
+    refresh,
+    stamp,
+    verify,
+    write_manifest,
+)
 from rebuild.pipeline.progress import Progress
 from rebuild.pipeline.results import FIRST_PASS, SECOND_PASS, catalogue_file, month_records, read_result
 from rebuild.pipeline.shards import in_time_order, read_month, read_table, write_table
@@ -31,18 +42,19 @@ _LINES_WRITTEN_PER_LINE_OF_WORK = 5
 
 def compile_bulletin(settings: Settings, cores: int, progress: Progress) -> None:
     """Write the monthly ISF, the catalogues, the problems and the provenance, where they have changed."""
-    folder = RunFolder(settings.out)
+    folder, basis = RunFolder(settings.out), job_basis(settings, STAGE)
     partition = read_json(folder.manifest("partition"))
     shards = partition["months"]
     first, results = month_records(folder, FIRST_PASS, shards), month_records(folder, SECOND_PASS, shards)
     problems = [Problem(*row) for row in read_json(folder.reading_problems)]
-    problems += tally(Problem(*row) for result in first.values() for row in result["facts"]["problems"])
+    rows = [row for result in first.values() for row in result["facts"]["problems"]]
+    rows += [row for result in results.values() for row in result["facts"]["failures"]]
+    problems += tally(Problem(*row) for row in rows)
 
     months = _refresh_months(settings, cores, progress, shards, results)
     records = [*months.values(), *_refresh_tables(folder, progress, results, months, problems).values()]
     for stage in (FIRST_PASS, SECOND_PASS, STAGE):
-        drop_other_months(folder.work / stage, shards)
-    drop_other_months(folder.root / "bulletin" / "isf", shards, ".isf.gz")
+        drop_months(folder, other_months(folder.work / stage, shards))
     write_json(folder.root / "provenance.json", _provenance(settings, partition["inputs"]))
 
     summary = {
@@ -52,7 +64,7 @@ def compile_bulletin(settings: Settings, cores: int, progress: Progress) -> None
         "problems": len(problems),
     }
     stamps = [*(record["files"] for record in records), stamp(folder, [folder.root / "provenance.json"])]
-    write_manifest(folder, "compile", stamps, summary=summary)
+    write_manifest(folder, STAGE, basis, stamps, summary=summary)
 
 
 def _refresh_months(
@@ -66,6 +78,7 @@ def _refresh_months(
 
     def make(stale: list[str]) -> Iterator[Made]:
         progress.start("Writing ISF", len(stale), "months")
+        verify(folder, (record["files"] for month in stale for record in (shards[month], results[month])))
         lines = sum(shards[month]["lines"] for month in stale)
         with Workers(settings, cores, lines / _LINES_WRITTEN_PER_LINE_OF_WORK) as workers:
             for made in workers.map(
@@ -106,6 +119,7 @@ def _refresh_tables(
     def make(stale: list[str]) -> Iterator[Made]:
         if "catalogue" in stale:
             progress.start("Writing the catalogue")
+            verify(folder, (record["files"] for record in (*results.values(), *months.values())))
             paths = [folder.catalogue(".csv"), folder.catalogue(".parquet")]
             for path in paths:
                 write_catalogue(

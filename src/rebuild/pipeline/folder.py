@@ -1,16 +1,28 @@
 """Where each file of a run lives, and who may write there."""
 
-import fcntl
 import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from time import monotonic, sleep
 from typing import Any
 
 from rebuild.errors import InputError, RunError
+from rebuild.pipeline.locks import is_held, try_lock
 from rebuild.storage import atomic, remove
 
 WORK = ".rebuild"
+_COMPARISONS = (
+    "summary",
+    "shifts",
+    "by_region",
+    "by_year",
+    "gained",
+    "lost",
+    "largest_movers",
+    "entropy",
+    "problems",
+)
 RESULTS = (
     "shards",
     "bulletin/isf",
@@ -18,11 +30,12 @@ RESULTS = (
     "bulletin/catalogue.parquet",
     "default_depth.zarr",
     "default_depth.grid",
-    "comparison",
+    *(f"comparison/{name}.csv" for name in _COMPARISONS),
     "report.html",
     "problems.csv",
     "provenance.json",
 )
+_PATIENCE_S = 1.0  # a killed process takes a moment to end, and `status` holds a lock as it looks
 
 
 @dataclass(frozen=True)
@@ -70,6 +83,9 @@ class RunFolder:
     def log(self, job: str) -> Path:
         return self.work / "logs" / f"{job}.log"
 
+    def job_lock(self, job: str) -> Path:
+        return self.work / "locks" / job
+
     def scratch(self, stage: str) -> Path:
         return self.work / "scratch" / stage
 
@@ -87,28 +103,46 @@ class RunFolder:
 
     def owns(self, path: Path) -> bool:
         """Whether a run here may overwrite or remove `path`."""
-        real, root = path.resolve(), self.root.resolve()
-        return any(real.is_relative_to(root / name) for name in (WORK, *RESULTS))
+        real, root = f"{path.resolve()}/", str(self.root.resolve()).rstrip("/")
+        return real.startswith(tuple(f"{root}/{name}/" for name in (WORK, *RESULTS)))
+
+    def check_usable(self) -> None:
+        """Refuse a folder where something of the user's stands in a result's place."""
+        for path in (self.root, self.root / "bulletin", self.root / "comparison"):
+            if path.exists() and not path.is_dir():
+                raise InputError(f"{self.root}: cannot write results there: {path} is not a folder")
+        taken = [path for name in RESULTS if os.path.lexists(path := self.root / name)]
+        if taken and not self._holds_a_run():
+            raise InputError(f"{taken[0]} is not from a run and would be lost; choose another out")
 
     def claim(self) -> int:
         """Lock the folder for one run. The lock ends with the last process that holds the descriptor."""
-        if not self._holds_a_run() and (taken := [name for name in RESULTS if (self.root / name).exists()]):
-            raise InputError(
-                f"{self.root / taken[0]} is not from a run and would be lost; choose another out"
-            )
+        self.check_usable()
         try:
             self.work.mkdir(parents=True, exist_ok=True)
             descriptor = os.open(self.work / "lock", os.O_RDWR | os.O_CREAT, 0o666)
         except OSError as error:
             raise InputError(f"{self.root}: cannot write results there: {error.strerror}") from None
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
-            raise RunError(
-                f"another run is at work in {self.root}; wait for it or choose another out"
-            ) from None
+        deadline_s = monotonic() + _PATIENCE_S
+        while rival := self._rival(descriptor):
+            if monotonic() > deadline_s:
+                os.close(descriptor)
+                raise RunError(f"{rival} is at work in {self.root}; wait for it or choose another out")
+            sleep(_PATIENCE_S / 20)
         return descriptor
+
+    def _rival(self, descriptor: int) -> str:
+        if not try_lock(descriptor):
+            return "another run"
+        jobs = self.live_jobs()
+        return f"another run has ended, but its job {jobs[0]}" if jobs else ""
+
+    def is_claimed(self) -> bool:
+        return is_held(self.work / "lock")
+
+    def live_jobs(self) -> list[str]:
+        """The jobs that are running, here or on another node. They can outlive a killed run."""
+        return sorted(path.name for path in (self.work / "locks").glob("*") if is_held(path))
 
     def _holds_a_run(self) -> bool:
         provenance = self.root / "provenance.json"

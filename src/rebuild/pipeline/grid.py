@@ -7,9 +7,10 @@ import pyarrow.compute as pc
 
 from rebuild.config import Settings
 from rebuild.earth.depth_grid import read_depth_grid
+from rebuild.pipeline.basis import job_basis
 from rebuild.pipeline.fingerprints import checksum, fingerprint
 from rebuild.pipeline.folder import RunFolder, read_json
-from rebuild.pipeline.ledger import Made, checksums, refresh, stamp, write_manifest
+from rebuild.pipeline.ledger import Made, checksums, refresh, stamp, verify, with_records, write_manifest
 from rebuild.pipeline.progress import Progress
 from rebuild.pipeline.results import FIRST_PASS, catalogue_file, month_records
 from rebuild.pipeline.shards import read_table
@@ -21,6 +22,7 @@ _POSITION = ["latitude", "longitude", "depth_km"]
 
 def make_grid(settings: Settings, cores: int, progress: Progress) -> None:
     folder, prior = RunFolder(settings.out), settings.locator.depth_grid
+    basis = job_basis(settings, "grid")
     results = month_records(folder, FIRST_PASS, read_json(folder.manifest("partition"))["months"])
     content = [checksums(result["files"]) for result in results.values()]
     wanted = fingerprint(content, dict(settings.grid), prior and checksum(prior), source_digest(__name__))
@@ -29,6 +31,7 @@ def make_grid(settings: Settings, cores: int, progress: Progress) -> None:
         from rebuild.analysis.depth_grid import default_depth_grid, write_isc_text, write_zarr
 
         progress.start("Making the default-depth grid")
+        verify(folder, (result["files"] for result in results.values()))
         free = [np.empty((3, 0))]
         for result in results.values():
             rows = read_table(catalogue_file(folder, result), [*_POSITION, "status", "depth_type"])
@@ -43,4 +46,5 @@ def make_grid(settings: Settings, cores: int, progress: Progress) -> None:
         store = sorted(path for path in folder.depth_grid.rglob("*") if path.is_file())
         yield Made("grid", stamp(folder, [*store, text]), {})
 
-    write_manifest(folder, "grid", [refresh(folder, "grid", {"grid": wanted}, make)["grid"]["files"]])
+    records = refresh(folder, "grid", {"grid": wanted}, make)
+    write_manifest(folder, "grid", basis, with_records(folder, "grid", records))

@@ -1,21 +1,25 @@
 """Running the workflow: Snakemake as a child process, with its chatter in a log."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable
+from contextlib import suppress
 from typing import IO, NamedTuple
 
 from rebuild.config import Settings
 from rebuild.errors import InputError, RunError
 from rebuild.pipeline.folder import RunFolder, read_json
 from rebuild.pipeline.plan import OPENED_BY_CALLER, Plan
-from rebuild.pipeline.progress import Status, job_statuses, overall
+from rebuild.pipeline.process import DISK_FULL
+from rebuild.pipeline.profiles import profile_options, workflow_home
+from rebuild.pipeline.progress import WORKFLOW, Status, job_progress, job_statuses, overall
+from rebuild.pipeline.standing import Stage, assess
 
 _POLL_S = 0.2
+_FULL_BELOW_BYTES = 2**20
 
 
 class RunSummary(NamedTuple):
@@ -23,67 +27,58 @@ class RunSummary(NamedTuple):
     located: int
     months: int
     problems: int
-    relocated: int
-    """The events that this run put through the locator; earlier results stood for the rest."""
-
-
-def workflow_home() -> Path:
-    """The folder with the Snakefile: inside an installed package, or at the top of a checkout."""
-    package = Path(__file__).parents[1]
-    return package / "snakefiles" if (package / "snakefiles").is_dir() else package.parents[1]
+    jobs: list[Status]
+    """Those that this run started."""
 
 
 def run_workflow(
     settings: Settings, cores: int, profile: str | None, show: Callable[[Status], None]
 ) -> RunSummary:
-    options = _profile_options(profile)
-    with _opened(settings) as (folder, lock):
-        log = folder.log("snakemake")
-        log.parent.mkdir(exist_ok=True)
-        with log.open("a") as stream:
-            status = _snakemake(
-                folder,
-                lock,
-                ["--cores", str(cores), *options],
-                stream,
-                lambda: show(overall(job_statuses(folder))),
-            )
-        statuses = job_statuses(folder)
-        if status:
-            raise _failure(statuses, log)
-        relocated = sum(status.done for status in statuses if status.task == "Relocating")
-        return RunSummary(**read_json(folder.manifest("compile"))["summary"], relocated=relocated)
-
-
-def dry_run(settings: Settings, cores: int, profile: str | None) -> str:
-    """Snakemake's account of what would run, and why."""
-    options = ["--cores", str(cores), "--dry-run", *_profile_options(profile)]
-    with _opened(settings) as (folder, lock):
-        log = folder.log("dry-run")
-        log.parent.mkdir(exist_ok=True)
-        with log.open("w") as stream:
-            if _snakemake(folder, lock, options, stream, lambda: None):
-                raise _failure([], log)
-        return log.read_text(errors="replace")
-
-
-@contextmanager
-def _opened(settings: Settings) -> Iterator[tuple[RunFolder, int]]:
+    """Snakemake is not started if every result stands."""
+    options = ["--cores", str(cores), *profile_options(profile, settings)]
     plan = Plan(settings)
+    folder, jobs = plan.folder, []
+    if not _is_current(plan):
+        lock = open_run(plan)
+        try:
+            with folder.log("snakemake").open("a") as log:
+                failed = _snakemake(folder, lock, options, log, lambda: show(overall(job_statuses(folder))))
+            jobs = job_statuses(folder)
+            if failed:
+                raise _failure(folder, jobs)
+        finally:
+            os.close(lock)
+    return RunSummary(**read_json(folder.manifest("compile"))["summary"], jobs=jobs)
+
+
+def dry_run(settings: Settings, profile: str | None) -> list[Stage]:
+    """What a run would find. It makes a run's checks, but takes no lock and writes nothing."""
+    profile_options(profile, settings)
+    plan = Plan(settings)
+    plan.folder.check_usable()
+    return assess(plan.settings, plan.folder)
+
+
+def open_run(plan: Plan) -> int:
+    """Lock the folder and withdraw what no longer stands, so that it cannot pass for this run's result."""
     lock = plan.open()
     try:
-        yield plan.folder, lock
+        for stage in assess(plan.settings, plan.folder):
+            for manifest in stage.void:
+                manifest.unlink()
+        plan.folder.log("snakemake").parent.mkdir(exist_ok=True)
+    except BaseException:
+        os.close(lock)
+        raise
+    return lock
+
+
+def _is_current(plan: Plan) -> bool:
+    lock = plan.folder.claim()
+    try:
+        return all(stage.done for stage in assess(plan.settings, plan.folder))
     finally:
         os.close(lock)
-
-
-def _profile_options(profile: str | None) -> list[str]:
-    if profile is None:
-        return []
-    for candidate in (Path(profile), workflow_home() / "profiles" / profile):
-        if any(candidate.glob("*.yaml")):
-            return ["--profile", str(candidate.absolute())]
-    raise InputError(f"--profile {profile}: no folder of that name holds a Snakemake profile")
 
 
 def _snakemake(
@@ -117,12 +112,15 @@ def _snakemake(
             child.send_signal(signal.SIGINT)  # Snakemake then cancels its jobs; nothing if it has ended
 
 
-def _failure(statuses: list[Status], log: Path) -> Exception:
-    for status in statuses:
-        if status.error:
-            return (
-                InputError(status.error)
-                if status.exit_status == 2
-                else RunError(f"{status.error}; see {log}")
-            )
-    return RunError(f"the workflow failed; see {log}")
+def _failure(folder: RunFolder, jobs: list[Status]) -> Exception:
+    failed = next((job for job in jobs if job.error), None)
+    if not failed:
+        # With no room left, a job cannot even say why it failed.
+        full = shutil.disk_usage(folder.root).free < _FULL_BELOW_BYTES
+        failed = Status(job=WORKFLOW, error=DISK_FULL if full else "the workflow failed", exit_status=1)
+        with suppress(OSError):
+            job_progress(folder, WORKFLOW).fail(failed.error, failed.exit_status)
+    message = failed.error if failed.exit_status == 2 else f"{failed.error}; see {folder.log(failed.job)}"
+    if folder.catalogue(".csv").exists():
+        message += f"\nThe results in {folder.root} are unfinished, or left from an earlier run."
+    return InputError(message) if failed.exit_status == 2 else RunError(message)

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from rebuild.config import Settings
 from rebuild.errors import InputError, Problem
+from rebuild.pipeline.basis import reading_basis
 from rebuild.pipeline.fingerprints import checksum
 from rebuild.pipeline.folder import RunFolder, write_json
 from rebuild.pipeline.identity import settle_ids
 from rebuild.pipeline.inputs import InputFile, find_inputs
-from rebuild.pipeline.ledger import Made, drop_other_months, stamp, write_manifest
+from rebuild.pipeline.ledger import Made, drop_months, other_months, stamp, write_manifest
 from rebuild.pipeline.progress import Progress
 from rebuild.pipeline.shards import costs, write_month
 from rebuild.pipeline.spill import Part, gather, spill_file
@@ -28,6 +29,7 @@ def partition(settings: Settings, cores: int, progress: Progress) -> None:
     """Write each month's shards, leaving alone those that are unchanged, and drop months that are gone."""
     folder = RunFolder(settings.out)
     files = find_inputs(settings, folder.owns)
+    basis = reading_basis(files)
     problems: list[Problem] = []
     with _emptied(folder.scratch("partition")) as scratch, reading_workers(settings, cores, files) as workers:
         months, _ = sort_into_months(files, scratch, workers, problems, progress)
@@ -37,11 +39,12 @@ def partition(settings: Settings, cores: int, progress: Progress) -> None:
             shards[made.month] = made
             progress.advance(1)
     for table in BULLETIN_SCHEMAS:
-        drop_other_months(folder.root / "shards" / table, months, ".parquet")
+        drop_months(folder, other_months(folder.root / "shards" / table, months, ".parquet"))
     write_json(folder.reading_problems, problems)
     write_manifest(
         folder,
         "partition",
+        basis,
         [stamp(folder, [folder.reading_problems]), *(made.files for made in shards.values())],
         months={month: {"files": made.files, **made.facts} for month, made in shards.items()},
         inputs={str(file.path): checksum(file.path) for file in files if file.path.is_file()},

@@ -1,8 +1,11 @@
 """What every process of ours does as it starts and as it fails."""
 
+import errno
 import os
 
 from rebuild.errors import InputError, RunError
+
+DISK_FULL = "no space left on the disk, or in your quota; make room and give the same command again"
 
 
 def limit_library_threads() -> None:
@@ -25,6 +28,8 @@ def describe_failure(error: BaseException) -> tuple[str, int] | None:
         return str(error), 2
     if isinstance(error, RunError):
         return str(error), 1
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return (f"{error.filename}: {DISK_FULL}" if error.filename else DISK_FULL), 1
     if isinstance(error, OSError):
         return (f"{error.filename}: {error.strerror}" if error.filename else str(error)), 1
     return None

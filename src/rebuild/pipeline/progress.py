@@ -4,10 +4,17 @@ Each job keeps one small file up to date, which also works from another node of 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from time import monotonic
+from typing import IO
 
 from rebuild.pipeline.folder import RunFolder, read_json, write_json
+from rebuild.pipeline.locks import hold
+
+WORKFLOW = "snakemake"
+"""The name under which the run as a whole has its log, and any failure that is no job's."""
 
 _INTERVAL_S = 0.5
 
@@ -24,18 +31,32 @@ class Status:
     """Units whose earlier result stands."""
     error: str = ""
     exit_status: int = 0
+    job: str = ""
+    relocated_months: int = 0
+    relocated_events: int = 0
+    """Those that the job has put through the locator and stored."""
+
+    @property
+    def rule(self) -> str:
+        return self.job.partition("-")[0]
 
 
 class Progress:
     """Passes a job's status to `show`, at a pace that costs nothing."""
 
-    def __init__(self, show: Callable[[Status], None] = lambda status: None) -> None:
+    def __init__(
+        self,
+        show: Callable[[Status], None] = lambda status: None,
+        first: Status | None = None,
+        lock: IO[bytes] | None = None,
+    ) -> None:
         self._show = show
-        self._status = Status()
+        self._status = first or Status()
         self._shown_s = 0.0
+        self._lock = lock
 
     def start(self, task: str, total: int = 0, unit: str = "", reused: int = 0) -> None:
-        self._status = Status(task, unit, total, reused=reused)
+        self._status = replace(self._status, task=task, unit=unit, total=total, done=0, reused=reused)
         self.flush()
 
     def advance(self, count: int) -> None:
@@ -43,6 +64,11 @@ class Progress:
         finished = self._status.done + self._status.reused >= self._status.total
         if finished or monotonic() - self._shown_s > _INTERVAL_S:
             self.flush()
+
+    def month_relocated(self, events: int) -> None:
+        months, events = self._status.relocated_months + 1, self._status.relocated_events + events
+        self._status = replace(self._status, relocated_months=months, relocated_events=events)
+        self.flush()
 
     def fail(self, error: str, exit_status: int) -> None:
         self._status = replace(self._status, error=error, exit_status=exit_status)
@@ -52,20 +78,41 @@ class Progress:
         self._shown_s = monotonic()
         self._show(self._status)
 
+    def close(self) -> None:
+        if self._lock:
+            self._lock.close()
+
 
 def job_progress(folder: RunFolder, job: str) -> Progress:
-    return Progress(lambda status: write_json(folder.progress / f"{job}.json", asdict(status)))
+    """The job counts as running, and keeps a new run out, until its process ends or this is closed."""
+    lock, path = hold(folder.job_lock(job)), folder.progress / f"{job}.json"
+    # A job that is tried again within a run goes on with its counts.
+    first = replace(_read_status(path) or Status(), job=job, error="", exit_status=0)
+    progress = Progress(lambda status: write_json(path, asdict(status)), first, lock)
+    with suppress(OSError):  # on a full disk, the job's own work will say so
+        progress.flush()
+    return progress
 
 
 def job_statuses(folder: RunFolder) -> list[Status]:
     """The status of each job of the latest run, the most recent word last."""
-    paths = sorted(folder.progress.glob("[!.]*.json"), key=lambda path: path.stat().st_mtime_ns)
-    return [Status(**values) for path in paths if (values := read_json(path))]
+    try:
+        paths = sorted(folder.progress.glob("[!.]*.json"), key=lambda path: path.stat().st_mtime_ns)
+    except FileNotFoundError:  # a run is just starting
+        return []
+    return [status for path in paths if (status := _read_status(path))]
+
+
+def _read_status(path: Path) -> Status | None:
+    try:
+        return Status(**read_json(path))
+    except TypeError:
+        return None
 
 
 def overall(statuses: list[Status]) -> Status:
     """The task most recently heard of, counted over all its jobs."""
-    if not statuses:
+    if not (statuses := [status for status in statuses if status.task]):
         return Status()
     alike = [status for status in statuses if status.task == statuses[-1].task]
     return replace(alike[-1], done=sum(s.done for s in alike), reused=sum(s.reused for s in alike))

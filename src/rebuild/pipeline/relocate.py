@@ -5,17 +5,16 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-import pyarrow as pa
-
 from rebuild.config import Settings
 from rebuild.errors import Problem, tally
+from rebuild.pipeline.basis import job_basis
 from rebuild.pipeline.fingerprints import fingerprint, method_fingerprint
 from rebuild.pipeline.folder import RunFolder, read_json
-from rebuild.pipeline.ledger import Made, checksums, refresh, write_manifest
+from rebuild.pipeline.ledger import Made, checksums, refresh, verify, with_records, write_manifest
 from rebuild.pipeline.method import Method
 from rebuild.pipeline.progress import Progress
 from rebuild.pipeline.relocation import prepare_caches
-from rebuild.pipeline.results import FIRST_PASS, write_result
+from rebuild.pipeline.results import FIRST_PASS, joined, write_result
 from rebuild.pipeline.shards import Chunk, plan_chunks, read_chunk
 from rebuild.pipeline.workers import Workers
 from rebuild.tables import Relocation
@@ -23,7 +22,7 @@ from rebuild.tables import Relocation
 
 def relocate(settings: Settings, cores: int, progress: Progress, batch: str) -> None:
     """Relocate the months of a batch whose earlier results do not stand."""
-    folder = RunFolder(settings.out)
+    folder, basis = RunFolder(settings.out), job_basis(settings, FIRST_PASS)
     shards = read_json(folder.manifest("partition"))["months"]
     method = Method(settings, method_fingerprint(settings))
     fingerprints = {
@@ -41,14 +40,22 @@ def relocate(settings: Settings, cores: int, progress: Progress, batch: str) -> 
     def make(stale: list[str]) -> Iterator[Made]:
         prepare_caches(settings, progress.start)
         start(stale)
+        verify(folder, (shards[month]["files"] for month in stale))
         plans = {month: plan_chunks(folder, month, settings.jobs.chunk_lines) for month in stale}
         with Workers(settings, cores, total("lines", stale), always_dask=True) as workers:
             for month, relocation, problems in relocate_chunks(folder, method, plans, workers, progress):
                 yield write_result(folder, FIRST_PASS, month, relocation, problems=tally(problems))
+                progress.month_relocated(relocation.catalogue.num_rows)
 
     start([])
     records = refresh(folder, FIRST_PASS, fingerprints, make)
-    write_manifest(folder, f"{FIRST_PASS}-{batch}", (record["files"] for record in records.values()))
+    write_manifest(
+        folder,
+        f"{FIRST_PASS}-{batch}",
+        basis,
+        with_records(folder, FIRST_PASS, records),
+        months=list(records),
+    )
 
 
 def months_of(batch: str, shards: Mapping[str, Any]) -> list[str]:
@@ -69,11 +76,7 @@ def relocate_chunks(
             relocations.append(relocation)
             problems += found
             progress.advance(relocation.catalogue.num_rows)
-        yield (
-            month,
-            Relocation(*(pa.concat_tables(tables) for tables in zip(*relocations, strict=True))),
-            problems,
-        )
+        yield month, joined(relocations), problems
 
 
 def _relocate_chunk(folder: RunFolder, method: Method, chunk: Chunk) -> tuple[Relocation, list[Problem]]:

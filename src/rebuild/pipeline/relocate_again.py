@@ -14,9 +14,10 @@ import pyarrow as pa
 from rebuild.config import Settings
 from rebuild.earth.depth_grid import nearest_node, read_depth_grid
 from rebuild.groups import Reals
+from rebuild.pipeline.basis import job_basis
 from rebuild.pipeline.fingerprints import checksum, fingerprint, method_fingerprint
 from rebuild.pipeline.folder import RunFolder, read_json
-from rebuild.pipeline.ledger import Made, Record, intact, refresh, write_manifest
+from rebuild.pipeline.ledger import Made, Record, intact, refresh, verify, with_records, write_manifest
 from rebuild.pipeline.method import Method
 from rebuild.pipeline.progress import Progress
 from rebuild.pipeline.relocate import months_of, relocate_chunks
@@ -48,9 +49,14 @@ class Revision(NamedTuple):
 
 
 def relocate_again(settings: Settings, cores: int, progress: Progress, batch: str) -> None:
-    folder = RunFolder(settings.out)
-    months = months_of(batch, read_json(folder.manifest("partition"))["months"])
+    folder, basis = RunFolder(settings.out), job_basis(settings, SECOND_PASS)
+    shards = read_json(folder.manifest("partition"))["months"]
+    months = months_of(batch, shards)
     first, earlier = month_records(folder, FIRST_PASS, months), month_records(folder, SECOND_PASS, months)
+    verify(
+        folder,
+        (record["files"] for record in (*first.values(), *month_records(folder, "grid", ["grid"]).values())),
+    )
     prior_km, grid_km = read_depth_grid(settings.locator.depth_grid), read_depth_grid(folder.depth_grid)
     revisions = {
         month: _revision(folder, first[month], earlier[month], prior_km, grid_km) for month in months
@@ -61,15 +67,19 @@ def relocate_again(settings: Settings, cores: int, progress: Progress, batch: st
         for month in stale:
             if month not in busy:
                 base = revisions[month].base
-                yield Made(
-                    month, base["files"], {"located": base["facts"]["located"], **revisions[month].facts}
-                )
+                outcome = {name: base["facts"][name] for name in ("located", "failures")}
+                yield Made(month, base["files"], outcome | revisions[month].facts)
         if busy:
+            verify(
+                folder, (record["files"] for month in busy for record in (shards[month], busy[month].base))
+            )
             yield from _revise(settings, cores, progress, busy)
 
     fingerprints = {month: fingerprint(revision.facts) for month, revision in revisions.items()}
     records = refresh(folder, SECOND_PASS, fingerprints, make)
-    write_manifest(folder, f"{SECOND_PASS}-{batch}", (record["files"] for record in records.values()))
+    write_manifest(
+        folder, f"{SECOND_PASS}-{batch}", basis, with_records(folder, SECOND_PASS, records), months=months
+    )
 
 
 def _revision(
@@ -99,9 +109,8 @@ def _revise(
     identity = fingerprint(method_fingerprint(settings), checksum(folder.depth_grid))
     method = Method(settings.model_copy(update={"locator": on_new_grid}), identity)
     prepare_caches(settings, progress.start)
-    progress.start(
-        "Relocating at new default depths", sum(len(r.events) for r in revisions.values()), "events"
-    )
+    task = f"Relocating {min(revisions)} to {max(revisions)} at new default depths"
+    progress.start(task, sum(len(revision.events) for revision in revisions.values()), "events")
     plans = {
         month: plan_chunks(folder, month, settings.jobs.chunk_lines, r.events)
         for month, r in revisions.items()
@@ -111,6 +120,7 @@ def _revise(
             revision = revisions[month]
             whole = _spliced(read_result(folder, revision.base), revision.events, revised)
             yield write_result(folder, SECOND_PASS, month, whole, **revision.facts)
+            progress.month_relocated(len(revision.events))
 
 
 def _spliced(base: Relocation, events: Indices, revised: Relocation) -> Relocation:

@@ -16,6 +16,7 @@ import zarr
 from rebuild.analysis.comparison import MAGNITUDE_SCALES, shifts
 from rebuild.analysis.matching import is_located, located_in_both, match_events
 from rebuild.config import Settings
+from rebuild.pipeline.basis import job_basis
 from rebuild.pipeline.fingerprints import checksum, fingerprint
 from rebuild.pipeline.folder import RunFolder, read_json, write_if_changed
 from rebuild.pipeline.ledger import Made, refresh, stamp, write_manifest
@@ -31,7 +32,7 @@ _SYNTHETIC_MARK = "SYNTHETIC"
 
 def make_report(settings: Settings, cores: int, progress: Progress) -> None:
     """Write `report.html`, unless all that it is made from stands."""
-    folder = RunFolder(settings.out)
+    folder, basis = RunFolder(settings.out), job_basis(settings, _STAGE)
     page = folder.root / "report.html"
     results = [folder.root / name for name in ("comparison/entropy.csv", "problems.csv", "provenance.json")]
     results += [folder.catalogue(".parquet"), _old_path(settings), folder.statistics, folder.depth_grid]
@@ -45,7 +46,7 @@ def make_report(settings: Settings, cores: int, progress: Progress) -> None:
         write_if_changed(page, render(findings).encode(errors="backslashreplace"))
         yield Made(_STAGE, stamp(folder, [page]), {})
 
-    write_manifest(folder, _STAGE, [refresh(folder, _STAGE, {_STAGE: mark}, make)[_STAGE]["files"]])
+    write_manifest(folder, _STAGE, basis, [refresh(folder, _STAGE, {_STAGE: mark}, make)[_STAGE]["files"]])
 
 
 def read_findings(settings: Settings) -> Findings:

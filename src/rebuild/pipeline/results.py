@@ -7,27 +7,41 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.pipeline.folder import RunFolder, read_json
-from rebuild.pipeline.ledger import Made, Record, stamp
+from rebuild.errors import Problem
+from rebuild.pipeline.folder import RunFolder
+from rebuild.pipeline.ledger import Made, Record, read_sealed, stamp
 from rebuild.pipeline.shards import read_table, write_table
 from rebuild.tables import LOCATED, Relocation
 
 FIRST_PASS, SECOND_PASS = "relocate", "relocate_again"
+FAILED = "failed: "
+"""How the status of an event that raised begins."""
 
 
 def month_records(folder: RunFolder, stage: str, months: Iterable[str]) -> dict[str, Record]:
-    return {month: read_json(folder.month_file(stage, month, "json")) for month in months}
+    return {month: read_sealed(folder.month_file(stage, month, "json")) for month in months}
 
 
 def write_result(folder: RunFolder, stage: str, month: str, relocation: Relocation, **facts: Any) -> Made:
     paths = [folder.month_file(stage, month, f"{name}.parquet") for name in Relocation._fields]
     for table, path in zip(relocation, paths, strict=True):
         write_table(table, path)
-    return Made(month, stamp(folder, paths), {"located": count_located(relocation.catalogue), **facts})
+    outcome = {"located": count_located(relocation.catalogue), "failures": failures(relocation.catalogue)}
+    return Made(month, stamp(folder, paths), outcome | facts)
 
 
 def read_result(folder: RunFolder, record: Record) -> Relocation:
     return Relocation(*(read_table(folder.root / name) for name in record["files"]))
+
+
+def joined(relocations: Iterable[Relocation]) -> Relocation:
+    return Relocation(*(pa.concat_tables(tables) for tables in zip(*relocations, strict=True)))
+
+
+def failures(catalogue: pa.Table) -> list[Problem]:
+    """The events that raised."""
+    rows = catalogue.select(["event_id", "status"]).filter(pc.starts_with(catalogue["status"], FAILED))
+    return [Problem("", None, row["event_id"], f"relocation {row['status']}") for row in rows.to_pylist()]
 
 
 def catalogue_file(folder: RunFolder, record: Record) -> Path:

@@ -1,0 +1,106 @@
+"""What `rebuild run --dry-run` and `rebuild status` say."""
+
+from collections.abc import Iterator
+
+from rebuild.cli.display import describe, relocation_counts
+from rebuild.pipeline.basis import STAGES
+from rebuild.pipeline.folder import RunFolder
+from rebuild.pipeline.progress import WORKFLOW, Status, overall
+from rebuild.pipeline.standing import RunState, Stage
+
+_REASONS_SHOWN = 3
+# What a rule does when nothing has changed for it but the rules before it.
+_FOLLOWING = {
+    "relocate": "only months whose events changed",
+    "grid": "if the first pass changed",
+    "relocate_again": "only months relocated anew, and events whose default depth moved",
+    "compile": "only months that changed",
+    "compare": "if the catalogue changed",
+    "report": "if anything that it shows changed",
+}
+_PRODUCTS = {"compile": "the catalogue and the ISF", "compare": "the comparison", "report": "the report"}
+
+
+def dry_run_lines(stages: list[Stage]) -> Iterator[str]:
+    due = [stage for stage in stages if not stage.done]
+    if not due:
+        yield "Nothing to do: every result stands."
+        return
+    yield "Would run:"
+    told: set[str] = set()
+    for stage in due:
+        reasons = [reason for reason in (*stage.changes, *stage.damage) if reason not in told]
+        told.update(reasons)
+        if reasons:
+            every_month = stage.rule == "relocate" and stage.changes
+            why = f"{'every month, as ' if every_month else ''}{_listed(reasons)}"
+        elif stage.finished_once:
+            why = _FOLLOWING.get(stage.rule, "its record is out of date")
+        else:
+            why = "not finished yet"
+        yield _row(stage.rule, why)
+    if standing := [stage.rule for stage in stages if stage.done]:
+        yield f"Would keep: {', '.join(standing)}."
+
+
+def status_lines(state: RunState, folder: RunFolder) -> Iterator[str]:
+    failures = [] if state.finished else [job for job in state.jobs if job.error]
+    yield f"{folder.root}: {_verdict(state, failures)}"
+    for stage in state.stages:
+        yield _row(stage.rule, _stage_state(stage, state))
+    yield from (f"Error: {job.error}" for job in failures if job.rule not in STAGES)
+    if state.jobs:
+        yield f"Relocated by {'this run so far' if state.live else 'the last run that had work'}:"
+        yield from relocation_counts(state.jobs)
+    if stale := [_PRODUCTS[s.rule] for s in state.stages if not s.done and s.rule in _PRODUCTS]:
+        yield f"Do not use {', '.join(stale)}: what is there is unfinished or out of date."
+    if state.unchecked:
+        yield f"Not checked against the inputs: {state.unchecked}"
+    if not state.finished and not state.live:
+        yield "The same `rebuild run` command goes on from here."
+    for job in dict.fromkeys([*(job.job for job in failures), WORKFLOW]):
+        if folder.log(job).exists():
+            yield f"Log: {folder.log(job)}"
+    if not folder.log(WORKFLOW).exists():  # plain Snakemake keeps its own
+        yield f"Logs: {folder.log(WORKFLOW).parent}"
+
+
+def _verdict(state: RunState, failures: list[Status]) -> str:
+    if state.live:
+        return "running"
+    if state.finished:
+        return "finished"
+    if failures:
+        return "failed"
+    first = next(stage for stage in state.stages if not stage.done)
+    return "out of date" if first.changes or first.damage else "interrupted"
+
+
+def _stage_state(stage: Stage, state: RunState) -> str:
+    if stage.done:
+        return "done"
+    jobs = [job for job in state.jobs if job.rule == stage.rule]
+    if running := [job for job in jobs if job.job in state.live_jobs]:
+        return f"running ({_progress(running[-1], jobs)})"
+    if errors := [job.error for job in jobs if job.error]:
+        return f"failed: {_listed(list(dict.fromkeys(errors)))}"
+    if reasons := [*stage.changes, *stage.damage]:
+        return f"out of date: {_listed(reasons)}"
+    if stage.finished_once:
+        return "out of date"
+    if jobs and not state.live:
+        return f"interrupted ({_progress(jobs[-1], jobs)})"
+    return "waiting" if state.live else "not done"
+
+
+def _progress(latest: Status, jobs: list[Status]) -> str:
+    return describe(overall([*(job for job in jobs if job is not latest), latest])) or "starting"
+
+
+def _listed(reasons: list[str]) -> str:
+    more = len(reasons) - _REASONS_SHOWN
+    return "; ".join(reasons[:_REASONS_SHOWN]) + (f"; and {more:,} more" if more > 0 else "")
+
+
+def _row(rule: str, text: str) -> str:
+    return f"  {rule:<{max(map(len, STAGES))}}  {text}"
