@@ -105,7 +105,7 @@ def _state(path: Path) -> tuple[int, int, int] | None:
 
 
 def _flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         nested = isinstance(value, dict) and value
         flat |= _flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
