@@ -19,6 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered, so that loops vectorise. NaN keeps its meaning: it marks what is missing.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
 _INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {**_INTERNAL, "_nrt": False}
+_FINITE: dict[str, Any] = {**_INNER, "fastmath": True}
 
 
 def kernel(function: Function) -> Function:
@@ -28,12 +30,12 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A kernel of the inner loops. It may not allocate, and so does no reference counting on its arrays."""
-    return cast(Function, numba.njit(**_INTERNAL | {"_nrt": False})(function))
+    return cast(Function, numba.njit(**_INNER)(function))
 
 
 def finite_kernel(function: Function) -> Function:
     """An inner kernel that meets no NaN and no infinity, so that its minima and maxima vectorise too."""
-    return cast(Function, numba.njit(**_INTERNAL | {"_nrt": False, "fastmath": True})(function))
+    return cast(Function, numba.njit(**_FINITE)(function))
 
 
 def entry_point(function: Function) -> Function:

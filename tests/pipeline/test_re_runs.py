@@ -16,7 +16,7 @@ from pipeline.samples import (
 
 from rebuild.cli.standing import dry_run_lines
 from rebuild.formats import write_isf
-from rebuild.pipeline.basis import STAGES, later_bases
+from rebuild.pipeline.basis import STAGES
 from rebuild.pipeline.launch import dry_run
 from rebuild.pipeline.plan import Plan
 
@@ -128,17 +128,16 @@ def test_an_input_added(finished):
 
 
 @pytest.mark.parametrize(
-    "setting",
+    ("setting", "first_rule"),
     [
-        "locator.author=X",
-        "grid.spacing_deg=1",
-        "comparison.old={home}/in/apr.isf",
-        "report.title=X",
-        "jobs.max_cores=1",
+        ("locator.author=X", "relocate"),
+        ("grid.spacing_deg=1", "grid"),
+        ("comparison.old={home}/in/apr.isf", "compile"),  # for the provenance
+        ("report.title=X", "report"),
+        ("jobs.max_cores=1", None),
     ],
 )
-def test_the_dry_run_and_snakemake_agree_on_the_first_rule_that_a_setting_touches(three_months, setting):
-    plans = [Plan(settings_for(three_months, *given)) for given in ([], [setting.format(home=three_months)])]
-    old, new = (dict(later_bases(plan.settings, "")) for plan in plans)
-    by_snakemake = [rule for rule in old if getattr(plans[0], rule) != getattr(plans[1], rule)]
-    assert [rule for rule in old if old[rule]["own"] != new[rule]["own"]] == by_snakemake
+def test_the_first_rule_that_a_setting_makes_snakemake_run(three_months, setting, first_rule):
+    changes = ([], [setting.format(home=three_months)])
+    old, new = (Plan(settings_for(three_months, *given)).fingerprints for given in changes)
+    assert next((rule for rule in STAGES if old[rule] != new[rule]), None) == first_rule

@@ -11,8 +11,9 @@ from pipeline.samples import run_here, settings_for, write_three_months
 
 from rebuild.analysis.depth_grid import default_depth_grid, write_isc_text, write_zarr
 from rebuild.config.grid import GridSettings
-from rebuild.earth.depth_grid import empty_grid, read_depth_grid
+from rebuild.earth.depth_grid import empty_grid
 from rebuild.errors import InputError
+from rebuild.formats.depth_grid import read_depth_grid
 from rebuild.pipeline.direct import locate
 from rebuild.pipeline.progress import Progress
 

@@ -13,6 +13,6 @@ rule compile:
     resources:
         **resources_of("compile"),
     params:
-        settings=plan.compile,
+        basis=plan.fingerprints["compile"],
     shell:
         "{JOB:q} compile {threads} 2> {log:q}"

@@ -10,6 +10,6 @@ checkpoint partition:
     resources:
         **resources_of("partition"),
     params:
-        input_files=plan.partition,
+        basis=plan.fingerprints["partition"],
     shell:
         "{JOB:q} partition {threads} 2> {log:q}"

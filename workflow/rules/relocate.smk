@@ -12,7 +12,7 @@ rule relocate:
     resources:
         **resources_of("relocate"),
     params:
-        method=plan.relocate,
+        basis=plan.fingerprints["relocate"],
     shell:
         "{JOB:q} relocate {threads} {wildcards.batch:q} 2> {log:q}"
 
@@ -32,7 +32,7 @@ rule grid:
     resources:
         **resources_of("grid"),
     params:
-        settings=plan.grid,
+        basis=plan.fingerprints["grid"],
     shell:
         "{JOB:q} grid {threads} 2> {log:q}"
 
@@ -52,6 +52,6 @@ rule relocate_again:
     resources:
         **resources_of("relocate_again"),
     params:
-        settings=plan.relocate_again,
+        basis=plan.fingerprints["relocate_again"],
     shell:
         "{JOB:q} relocate_again {threads} {wildcards.batch:q} 2> {log:q}"

@@ -12,7 +12,7 @@ rule compare:
     resources:
         **resources_of("compare"),
     params:
-        settings=plan.compare,
+        basis=plan.fingerprints["compare"],
     shell:
         "{JOB:q} compare {threads} 2> {log:q}"
 
@@ -33,6 +33,6 @@ rule report:
     resources:
         **resources_of("report"),
     params:
-        settings=plan.report,
+        basis=plan.fingerprints["report"],
     shell:
         "{JOB:q} report {threads} 2> {log:q}"

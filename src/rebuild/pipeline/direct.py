@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from rebuild.config import Settings
 from rebuild.errors import InputError, Problem, tally
 from rebuild.formats import read_stations, write_catalogue, write_isf
+from rebuild.pipeline.catalogue import relocated_bulletin, reported_catalogue
 from rebuild.pipeline.chunks import divide
 from rebuild.pipeline.fingerprints import method_fingerprint
 from rebuild.pipeline.inputs import anchored, find_inputs
@@ -21,7 +22,7 @@ from rebuild.pipeline.method import Method
 from rebuild.pipeline.partition import sort_into_months
 from rebuild.pipeline.process import available_cores
 from rebuild.pipeline.progress import Progress
-from rebuild.pipeline.relocation import prepare_caches, relocated_bulletin, reported_catalogue
+from rebuild.pipeline.relocation import prepare_caches
 from rebuild.pipeline.results import count_located
 from rebuild.pipeline.shards import costs, in_time_order, write_table
 from rebuild.pipeline.spill import gather

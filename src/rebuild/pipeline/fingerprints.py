@@ -8,7 +8,7 @@ from typing import Any
 from rebuild.config import Settings
 from rebuild.earth.models import model_digest
 from rebuild.errors import InputError
-from rebuild.pipeline.inputs import InputFile, map_paths
+from rebuild.pipeline.inputs import map_paths
 from rebuild.sources import source_digest
 
 # Listed by exclusion, so that a new section counts until someone decides that it does not.
@@ -30,17 +30,6 @@ def checksum(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{path}: {str(error.strerror).lower()}") from None
-
-
-def inputs_fingerprint(files: list[InputFile]) -> str:
-    """Stands for the inputs without reading them. A false alarm costs a read, and no relocation."""
-    states = [(file, file.path.exists() and _state(file.path)) for file in files]
-    return fingerprint(states, source_digest("rebuild.pipeline.partition"))
-
-
-def _state(path: Path) -> tuple[int, int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def method_files(settings: Settings) -> dict[str, str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from rebuild.config import Settings
-from rebuild.earth.depth_grid import read_depth_grid
+from rebuild.formats.depth_grid import read_depth_grid
 from rebuild.pipeline.basis import job_basis
 from rebuild.pipeline.fingerprints import checksum, fingerprint
 from rebuild.pipeline.folder import RunFolder, read_json

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, NamedTuple
 
 from rebuild.config import Settings
@@ -108,8 +109,18 @@ def _snakemake(
                     return child.wait(_POLL_S)
                 except subprocess.TimeoutExpired:
                     poll()
-        finally:
-            child.send_signal(signal.SIGINT)  # Snakemake then cancels its jobs; nothing if it has ended
+        except BaseException as error:
+            # Snakemake cancels its jobs on one interrupt, and gives that up on a second.
+            if not (isinstance(error, KeyboardInterrupt) and _has_the_terminal()):
+                child.send_signal(signal.SIGINT)
+            raise
+
+
+def _has_the_terminal() -> bool:
+    """Whether Ctrl-C goes to this process group, and so to Snakemake as well."""
+    with suppress(OSError), Path("/dev/tty").open() as terminal:
+        return os.tcgetpgrp(terminal.fileno()) == os.getpgrp()
+    return False
 
 
 def _failure(folder: RunFolder, jobs: list[Status]) -> Exception:

@@ -9,30 +9,17 @@ from typing import Any, Self
 
 from rebuild.config import Settings, load_settings
 from rebuild.errors import InputError
+from rebuild.pipeline.basis import later_bases, reading_basis
 from rebuild.pipeline.chunks import divide
-from rebuild.pipeline.fingerprints import (
-    checksum,
-    fingerprint,
-    inputs_fingerprint,
-    method_fingerprint,
-    recorded_settings,
-)
 from rebuild.pipeline.folder import RunFolder, read_json, write_json
-from rebuild.pipeline.inputs import anchored, find_inputs, map_paths
+from rebuild.pipeline.inputs import anchored, find_inputs
 from rebuild.pipeline.ledger import drop_broken_manifests
 from rebuild.pipeline.machine import ON_CLUSTER
 from rebuild.pipeline.process import describe_failure
 from rebuild.pipeline.resources import Size, size_of_inputs, size_of_shards
-from rebuild.sources import source_digest
-
-_PAGE = Path(__file__).parents[1] / "report" / "page.html"
 
 OPENED_BY_CALLER = "REBUILD_FOLDER_IS_OPEN"
 """Set in the environment by `rebuild run`, which opens the folder before it starts Snakemake."""
-
-
-def _rule_fingerprint(rule: str, *parts: Any) -> str:
-    return fingerprint(parts, source_digest(f"rebuild.pipeline.{rule}"))
 
 
 class Plan:
@@ -42,18 +29,12 @@ class Plan:
         self.settings = anchored(settings)
         self.folder = RunFolder(self.settings.out)
         self._inputs = find_inputs(self.settings, self.folder.owns)
-        self.partition = inputs_fingerprint(self._inputs)
         for path in (self.settings.locator.depth_grid, self.settings.comparison.old, *self.settings.stations):
             if path and (self.folder.owns(path) or path.resolve() == self.folder.root.resolve()):
                 raise InputError(f"{path} is both an input and an output; copy it elsewhere first")
-        self.relocate = method_fingerprint(self.settings)
-        self.grid = _rule_fingerprint("grid", dict(self.settings.grid))
-        self.relocate_again = _rule_fingerprint("relocate_again")
-        self.compile = _rule_fingerprint(
-            "compile", recorded_settings(self.settings), self.partition, self.relocate
-        )
-        self.compare = _rule_fingerprint("compare", map_paths(self.settings.comparison, checksum))
-        self.report = _rule_fingerprint("report", dict(self.settings.report), checksum(_PAGE))
+        reading = reading_basis(self._inputs)["whole"]
+        later = {rule: basis["whole"] for rule, basis in later_bases(self.settings, reading)}
+        self.fingerprints = {"partition": reading, **later}
 
     @classmethod
     def for_snakemake(cls, files: Iterable[Path | str], overrides: Mapping[str, Any], *, main: bool) -> Self:

@@ -12,7 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from rebuild.config import Settings
-from rebuild.earth.depth_grid import nearest_node, read_depth_grid
+from rebuild.earth.depth_grid import nearest_node
+from rebuild.formats.depth_grid import read_depth_grid
 from rebuild.groups import Reals
 from rebuild.pipeline.basis import job_basis
 from rebuild.pipeline.fingerprints import checksum, fingerprint, method_fingerprint

@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.config import Settings
-from rebuild.earth.depth_grid import read_depth_grid
 from rebuild.earth.relief import load_relief
 from rebuild.earth.travel_times import load_travel_times
 from rebuild.errors import Problem
+from rebuild.formats.depth_grid import read_depth_grid
 from rebuild.locator import records
 from rebuild.locator.core import locate_events
 from rebuild.locator.driver import Outcome, locate
@@ -21,13 +21,11 @@ from rebuild.locator.results import fit_columns, solution_columns
 from rebuild.locator.stations import StationList, place_stations
 from rebuild.magnitudes.amplitudes import gather_amplitudes
 from rebuild.magnitudes.network import magnitude_columns
-from rebuild.pipeline.catalogue import region_columns, relocated_bulletin, reported_catalogue, where_located
+from rebuild.pipeline.catalogue import region_columns, reported_catalogue, where_located
 from rebuild.pipeline.machine import code_target
 from rebuild.sources import source_digest
 from rebuild.storage import cache_dir, cached
 from rebuild.tables import CATALOGUE, FITS, Bulletin, Relocation, make_table, reals
-
-__all__ = ["Relocator", "prepare_caches", "relocated_bulletin", "reported_catalogue"]
 
 
 class Relocator:

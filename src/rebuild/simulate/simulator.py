@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from rebuild.compiled import Array
 from rebuild.config import Settings
-from rebuild.earth.depth_grid import read_depth_grid
+from rebuild.earth.depth_grid import empty_grid
 from rebuild.earth.geodesy import unit_vectors
 from rebuild.earth.relief import load_relief
 from rebuild.earth.travel_times import load_travel_times
@@ -35,7 +35,7 @@ class Simulator:
 
     def __init__(self, settings: Settings, seed: int) -> None:
         relief_m, tables = load_relief(settings.model.relief), load_travel_times(settings.model.name)
-        self._method = make_method(settings.locator, tables, relief_m, read_depth_grid(None))
+        self._method = make_method(settings.locator, tables, relief_m, empty_grid())
         random = np.random.default_rng([seed, 1])
         self.zones = source_zones(random, relief_m)
         self.stations = make_stations(random, self.zones, relief_m)
