@@ -1,6 +1,6 @@
 """A station and its sensors, as StationXML and SeisComP's inventory both describe them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from rebuild.errors import Problem
@@ -20,7 +20,14 @@ class SitePaths(NamedTuple):
     location: str
 
 
-_READERS = (read_latitude, read_longitude, read_real, read_time_us, read_time_us, read_real)
+_READERS: list[Callable[[str], Any]] = [
+    read_latitude,
+    read_longitude,
+    read_real,
+    read_time_us,
+    read_time_us,
+    read_real,
+]
 _METRES = ("", "m", "meter", "meters", "metre", "metres")
 # A sensor this near its station, about 10 m, needs no row of its own.
 _SAME_WITHIN = {"latitude": 1e-4, "longitude": 1e-4, "elevation_m": 10, "burial_m": 10}
