@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 CAUCASUS := obspy:io/iaspei/tests/data/19670130012028.isf
 SYNTHETIC := synthetic
 
-.PHONY: run docs test test-slow installs bench lint format lock
+.PHONY: run docs test test-slow installs lowest bench lint format lock
 
 # One real event would leave most of the report empty, so a synthetic bulletin goes with it.
 run: $(INSTALLED) $(SYNTHETIC)/truth.csv
@@ -26,6 +26,9 @@ test-slow: $(INSTALLED)
 
 installs: $(INSTALLED)
 	$(BIN)/python scripts/try_installs.py
+
+lowest: $(INSTALLED)
+	$(BIN)/python scripts/try_installs.py --lowest
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(ARGS)

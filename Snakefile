@@ -26,11 +26,10 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/stages.smk"
 
 
-# Snakemake would not make a lost manifest again for the sake of a later one that still exists.
 rule all:
     default_target: True
     input:
-        **manifests_of(WORKFLOW.names),
+        [HERE.manifest(stage.name) for stage in plan.stages],
 
 
 # Not a rule: it runs only when there are jobs to send elsewhere, and a local run needs no such step.

@@ -18,16 +18,12 @@ from scipy.stats import chi2
 from benchmarks.residuals import DATA, SERVED, read
 from rebuild.config import Settings
 from rebuild.earth.geodesy import EARTH_RADIUS_KM, distance_azimuth
-from rebuild.earth.relief import load_relief
-from rebuild.earth.travel_times import load_travel_times
-from rebuild.formats.models.depth_grid import read_depth_grid
 from rebuild.formats.stations.registry import read_stations
-from rebuild.locator.driver import Outcome, locate
-from rebuild.locator.method import make_method
-from rebuild.locator.picks.station_list import StationList
-from rebuild.locator.picks.stations import Places, place_stations
+from rebuild.locator.driver import Outcome, Task, locate_once
+from rebuild.locator.picks.stations import Places
 from rebuild.locator.refined import OPTIONS
 from rebuild.locator.results import epicentres
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.tables import ORIGINS, TIME, BulletinTables, make_table
 
 PATTERNS = ("near_share", "regional_share", "far_share", "speed_error")
@@ -59,12 +55,11 @@ class Sample:
     """A bulletin whose events start from their solutions with all stations."""
 
     def __init__(self, bulletin: BulletinTables, stations: pa.Table) -> None:
-        self.settings = Settings(locator={"method": "refined"}).locator
-        relief_m = load_relief(None)
-        self.method = make_method(self.settings, load_travel_times("ak135"), relief_m, read_depth_grid(None))
+        relocator = load_relocator(Settings(locator={"method": "refined"}), stations)
         bulletin = bulletin.take(np.sort(np.random.default_rng(0).permutation(len(bulletin))[:MOST_EVENTS]))
-        self.places = place_stations(bulletin, StationList(stations), relief_m, 0.2, [])
-        whole = locate(bulletin, self.places, self.method, self.settings)
+        self.task = relocator.task(bulletin)
+        self.places, self.method, self.settings = self.task.places, self.task.method, self.task.settings
+        whole = locate_once(self.task)
         self.event, self.site, self.centre = whole.event, whole.readings.site, epicentres(whole.solutions)
         latitude, longitude = np.nan_to_num(self.centre)
         origins = {
@@ -127,7 +122,9 @@ class Sample:
         bulletin = replace(whole, arrivals=whole.arrivals.filter(lines))
         places = Places(*(values[lines] for values in self.places))
         held = self.settings.model_copy(update={"fix_depth": True})
-        return locate(bulletin, places, self.method._replace(options=options), held)
+        return locate_once(
+            Task(bulletin, places, self.task.model, self.method._replace(options=options), held)
+        )
 
 
 def _covariance(solutions: np.ndarray) -> np.ndarray:

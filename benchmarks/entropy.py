@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from rebuild.analysis.depth_grid import default_depth_grid
 from rebuild.config import Settings
 from rebuild.earth.depth_grid import no_depths
 from rebuild.earth.geodesy import destination
+from rebuild.engine.plan import Plan
 from rebuild.engine.progress import Progress
 from rebuild.engine.scheduler.job_process import run_job
 from rebuild.formats.catalogues.writer import write_catalogue
@@ -65,7 +67,7 @@ def _measured_part(out: Path) -> None:
     table = read_table(RunFolder(out).catalogue(".parquet"), ["latitude", "longitude", "depth_km"])
     default_depth_grid(*map(reals, table.columns), no_depths(), settings.grid)
     del table
-    run_job(WORKFLOW, WORKFLOW["compare"], settings, 2, Progress())
+    run_job(Plan(replace(WORKFLOW, stages=(WORKFLOW["compare"],)), settings), "compare", 2, Progress())
 
 
 if __name__ == "__main__":

@@ -10,17 +10,17 @@ from rebuild.corrections.joint.clusters import find_clusters, skeleton, tiles
 from rebuild.corrections.joint.observations import Observations, hypocentres_of, observe
 from rebuild.corrections.joint.solver import no_places, solve_tile
 from rebuild.stages.joint.store import Store
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_relocator
 
 
 def dense_sequences(bench: Bench) -> None:
     """10,000 and 100,000 events, made by repeating Ridgecrest's with more noise"""
     bulletin, relocator = (
         bench.blind("ridgecrest-synthetic"),
-        Relocator(Settings(locator={"method": "refined"})),
+        load_relocator(Settings(locator={"method": "refined"})),
     )
-    catalogue, earth = relocator.relocate(bulletin, []).catalogue, relocator.method.earth
-    one = observe(bulletin, catalogue, relocator.held_at(bulletin, hypocentres_of(catalogue)), earth)
+    catalogue, earth = relocator.relocate(bulletin, []).catalogue, relocator.model.earth
+    one = observe(bulletin, catalogue, relocator.locate(bulletin, hypocentres_of(catalogue)), earth)
     random, times_s = np.random.default_rng(0), []
 
     def copy(_: int) -> Observations:
@@ -31,7 +31,8 @@ def dense_sequences(bench: Bench) -> None:
 
     for copies in (10, 100):
         store = Store(bench.scratch / f"joint-{copies}")
-        store.write(map(copy, range(copies)))
+        store.write_part("one", *map(np.concatenate, zip(*map(copy, range(copies)), strict=True)))
+        store.join_observations(["one"])
         store.write_differences(None, catalogue["event_id"].take(np.zeros(len(store.members), int)), [])
         started_s, members, anchors = process_time(), store.members, no_places(len(store.members))
         for cluster in find_clusters(members):

@@ -12,14 +12,14 @@ from rebuild.earth.layout import DISTANCES_DEG, TIME
 from rebuild.earth.phases import FIRST_P
 from rebuild.earth.travel_times import load_travel_times
 from rebuild.formats.stations.registry import read_stations
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.tables import ARRIVALS, EVENTS, MAGNITUDES, ORIGINS, BulletinTables, make_table
 
 
 def real_sets(bench: Bench) -> None:
     """each real set, beside the peer"""
     settings = Settings(locator={"depth_grid": bench.data / "reference/isc-default-depth.grid"})
-    relocator = Relocator(settings, read_stations([bench.data / "reference/stations.csv"], []))
+    relocator = load_relocator(settings, read_stations([bench.data / "reference/stations.csv"], []))
     for name in SETS:
         bulletin = bench.blind(name)
         bulletin = bulletin.take(sampled(name, len(bulletin)))
@@ -36,7 +36,9 @@ def methods(bench: Bench) -> None:
     for name in SETS:
         usual_s, refined_s = (
             cpu_seconds(
-                partial(Relocator(Settings(locator={"method": m}), stations).relocate, bench.blind(name), [])
+                partial(
+                    load_relocator(Settings(locator={"method": m}), stations).relocate, bench.blind(name), []
+                )
             )
             for m in ("isc2011", "refined")
         )
@@ -45,7 +47,7 @@ def methods(bench: Bench) -> None:
 
 def sizes(bench: Bench) -> None:
     """synthetic events whose picks are all P, the worst case for the covariance"""
-    relocator, times_s = Relocator(Settings()), {}
+    relocator, times_s = load_relocator(Settings()), {}
     for picks in (10, 100, 1000, 10_000):
         bulletin = _synthetic_events(max(20_000 // picks, 4), picks)
         assert set(relocator.relocate(bulletin, []).catalogue["status"].to_pylist()) == {"located"}

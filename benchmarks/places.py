@@ -16,14 +16,16 @@ from rebuild.analysis.validation import score_events
 from rebuild.config import Settings
 from rebuild.earth.geodesy import distance_azimuth
 from rebuild.formats.catalogues.truth import read_truth
-from rebuild.groups import text_codes
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.stages.relocate.relocator import Relocator
 from rebuild.tables import GRADES, BulletinTables, reals
+from rebuild.tables.groups import text_codes
 
 Place = tuple[BulletinTables, pa.Table]
 SHOWN = ("median_km", "coverage", "inside_50", "score_km", "median_depth_km", "depth_coverage")
 WITH_FOUR = ("located_share", "over_100_km", "coverage", "median_km")
 DRAWS = 4
+GOALS = {"refined": {"coverage": (0.85, 0.97), "inside_50": (0.4, 0.65), "score_km": (0, 3.4)}}
 
 
 def places() -> dict[str, Place]:
@@ -69,26 +71,27 @@ def show(label: str, events: pa.Table, names: tuple[str, ...]) -> None:
     )
 
 
-def show_pooled(by_place: list[pa.Table]) -> None:
+def show_pooled(by_place: list[pa.Table], goals: dict[str, tuple[float, float]]) -> None:
     values, draws = [figures(events) for events in by_place], [resampled_figures(e) for e in by_place]
     chosen = np.random.default_rng(0).integers(len(by_place), size=(len(by_place), RESAMPLES))
     for name in SHOWN[:4]:
         value = pooled(name, np.array([place[name] for place in values]))
         resampled = np.take_along_axis(np.array([place[name] for place in draws]), chosen, axis=0)
-        print(
-            "all places: {} {:.3g} ({:.3g} to {:.3g})".format(name, value, *interval(pooled(name, resampled)))
-        )
+        low, high = goals.get(name, (-np.inf, np.inf))
+        missed = "" if low <= value <= high else f"; MISSES its goal of {low} to {high}"
+        shown = "{} {:.3g} ({:.3g} to {:.3g})".format(name, value, *interval(pooled(name, resampled)))
+        print(f"all places: {shown}{missed}")
 
 
 def main(*methods: str) -> None:
     known = places()
     for method in methods or ("legacy", "isc2011", "refined"):
         print(f"\n{method}")
-        relocator = Relocator(Settings(locator={"method": method}))
+        relocator = load_relocator(Settings(locator={"method": method}))
         whole = {name: scored(relocator, *place) for name, place in known.items()}
         for name, events in whole.items():
             show(name, events, SHOWN)
-        show_pooled(list(whole.values()))
+        show_pooled(list(whole.values()), GOALS.get(method, {}))
         open_sets = [place for name, place in known.items() if name.endswith("-gt")]
         cut = {n: pa.concat_tables([scored_with_few(relocator, p, n) for p in open_sets]) for n in (4, 6, 10)}
         show("four stations", cut[4], WITH_FOUR)

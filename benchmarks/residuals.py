@@ -15,15 +15,15 @@ import numpy as np
 import pyarrow.compute as pc
 from scipy.spatial import KDTree
 
+from rebuild.common.constants import SMAD_SCALE
 from rebuild.config import Settings
-from rebuild.constants import SMAD_SCALE
 from rebuild.earth.geodesy import EARTH_RADIUS_KM
 from rebuild.earth.phases import CURVE_NAMES
 from rebuild.formats.bulletins.registry import read_bulletin
 from rebuild.formats.catalogues.reader import read_catalogue
 from rebuild.formats.stations.registry import read_stations
 from rebuild.locator.records import DUPLICATE, NO_PHASE
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.tables import ORIGINS, BulletinTables, make_table
 
 DATA = Path(os.environ.get("REBUILD_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
@@ -79,14 +79,14 @@ def errors_s(picks: np.ndarray, event: np.ndarray) -> tuple[float, float, float]
 
 def main() -> None:
     stations = read_stations([DATA / "reference/stations.csv"], [])
-    relocator = Relocator(Settings(locator={"method": "refined", "fix_hypocentre": "ISC"}), stations)
+    relocator = load_relocator(Settings(locator={"method": "refined", "fix_hypocentre": "ISC"}), stations)
     sets = [
         *map(with_answers, ANSWERS),
         BulletinTables.concat([read(DATA / "as-served" / name) for name in SERVED]),
     ]
     found = []
     for bulletin in sets:
-        outcome = relocator.locate(bulletin, [])
+        outcome = relocator.locate(bulletin)
         event = outcome.event[outcome.line]
         fixed = np.asarray(pc.is_in(bulletin.events["event_id"], _with_isc_origin(bulletin)))
         kept = (outcome.picks["phase"] != NO_PHASE) & (outcome.picks["use"] != DUPLICATE)

@@ -13,9 +13,9 @@ from rebuild.analysis.scores import figures
 from rebuild.config import Settings
 from rebuild.earth.phases import EARLIEST
 from rebuild.formats.stations.registry import read_stations
-from rebuild.groups import group_median
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.tables import reals
+from rebuild.tables.groups import group_median
 
 MODELS = DATA / "earth-models"
 CRUST = {"crust": MODELS / "crust1.0"}
@@ -41,7 +41,7 @@ def first_p_variances_s2(model: dict[str, object]) -> list[float]:
     """About the ISC's hypocentres of 2010, less each event's median, of the picks within 6 s in 1-D."""
     bulletin, stations = with_answers("global-2010"), read_stations([DATA / "reference/stations.csv"], [])
     plain, fits = (
-        Relocator(Settings(model=each, locator={"method": "refined", "fix_hypocentre": "ISC"}), stations)
+        load_relocator(Settings(model=each, locator={"method": "refined", "fix_hypocentre": "ISC"}), stations)
         .relocate(bulletin, [])
         .fits
         for each in ({}, model)
@@ -63,7 +63,7 @@ def main() -> None:
     known, alaska = places(), read(DATA / "alaska-2018/blind.isf.gz").take(np.arange(0, 385, 3))
     print("median km at", ", ".join(known), "| all places | first-P variance by band | CPU")
     for method, (name, model) in product(("refined", "isc2011"), CHOICES.items()):
-        relocator = Relocator(Settings(model=model, locator={"method": method}))
+        relocator = load_relocator(Settings(model=model, locator={"method": method}))
         each = [figures(scored(relocator, *place)) for place in known.values()]
         overall = {
             key: pooled(key, np.array([place[key] for place in each]))

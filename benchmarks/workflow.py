@@ -11,12 +11,13 @@ import pyarrow.compute as pc
 from benchmarks.logs import print_costs
 from benchmarks.measure import MEMORY_LIMIT_MB, SETS, Bench, python, rebuild
 from benchmarks.peer import peer_s_per_line
+from rebuild.common.storage import remove
 from rebuild.config import Settings
+from rebuild.engine.plan import Plan
 from rebuild.engine.progress import Progress
 from rebuild.engine.scheduler.job_process import run_job
 from rebuild.formats.bulletins.isf.writer import write_isf
 from rebuild.stages.workflow import WORKFLOW
-from rebuild.storage import remove
 from rebuild.tables import BULLETIN_SCHEMAS, BulletinTables, with_columns
 
 CAUCASUS = "obspy:io/iaspei/tests/data/19670130012028.isf"
@@ -102,7 +103,7 @@ def _first_pass_s(settings: Settings, cores: int) -> float:
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, sorted(allowed)[:cores])  # or the thread that stores results would use another
     started_s = perf_counter()
-    run_job(WORKFLOW, WORKFLOW["relocate"], settings, cores, Progress(), "000000-999999")
+    run_job(Plan(WORKFLOW, settings), "relocate", cores, Progress())
     elapsed_s = perf_counter() - started_s
     os.sched_setaffinity(0, allowed)
     return elapsed_s

@@ -20,9 +20,9 @@ from tempfile import TemporaryDirectory
 
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
 
+from rebuild.common.errors import InputError
 from rebuild.config import load_settings
 from rebuild.config.sections.output import OutputSettings
-from rebuild.errors import InputError
 from rebuild.formats.bulletins.edits import read_edits
 from rebuild.formats.bulletins.picks.table import write_picks
 from rebuild.formats.bulletins.registry import FORMATS, read_bulletin, write_bulletin

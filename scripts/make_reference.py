@@ -15,10 +15,10 @@ from rebuild.analysis.comparison import SHIFTS
 from rebuild.analysis.entropy import ENTROPY
 from rebuild.analysis.review_queue import QUEUE
 from rebuild.analysis.station_checks import STATION_CHECKS
+from rebuild.common.storage import atomic
 from rebuild.config import Settings
 from rebuild.formats.stations.thresholds import THRESHOLDS
 from rebuild.stages.compile.pick_tables import PICK_TABLES
-from rebuild.storage import atomic
 
 DOCS = Path(__file__).parents[1] / "docs"
 NOTICE = "<!-- Written by scripts/make_reference.py. Edit the source, and run that script. -->"

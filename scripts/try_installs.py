@@ -2,6 +2,7 @@
 
 One clean environment gets the built wheel, and another gets the last commit by its git URL. Both take the
 versions in constraints.txt, and use the same cache of tables and compiled code as the checkout.
+With `--lowest`, one environment gets the wheel with the lowest version of each library that it allows.
 """
 
 import csv
@@ -12,6 +13,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -31,10 +33,13 @@ def main() -> None:
         scratch = Path(name)
         wheel = build_wheel(scratch / "dist")
         check_contents(wheel)
-        for way, requirement in (("wheel", str(wheel)), ("git", f"git+{CHECKOUT.as_uri()}")):
+        ways, pins = {"wheel": str(wheel), "git": f"git+{CHECKOUT.as_uri()}"}, CHECKOUT / "constraints.txt"
+        if sys.argv[1:] == ["--lowest"]:
+            ways, pins = {"the lowest versions": str(wheel)}, lowest_versions(scratch / "lowest.txt")
+        for way, requirement in ways.items():
             started_s, home = monotonic(), scratch / f"séismes d'été ({way})"
             home.mkdir()
-            install(requirement, home / "venv")
+            install(requirement, pins, home / "venv")
             mislocation_km = rebuild_caucasus(home / "venv", home)
             follow_tutorial(home / "venv", home)
             elapsed_s = monotonic() - started_s
@@ -65,10 +70,17 @@ def check_contents(wheel: Path) -> None:
     print(f"{wheel.name} carries all {len(wanted)} files.", flush=True)
 
 
-def install(requirement: str, venv: Path) -> None:
+def lowest_versions(path: Path) -> Path:
+    """Write pins at the lower bounds of pyproject.toml. A constraint may name no extras."""
+    wanted = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["dependencies"]
+    path.write_text("".join(re.sub(r"(\[.*\])?>=", "==", each) + "\n" for each in wanted))
+    return path
+
+
+def install(requirement: str, pins: Path, venv: Path) -> None:
     run(sys.executable, "-m", "venv", venv, cwd=venv.parent)
     # Only what a run imports is compiled to bytecode, which halves the time.
-    options = ["--no-compile", "--constraint", CHECKOUT / "constraints.txt"]
+    options = ["--no-compile", "--constraint", pins]
     run(venv / "bin/python", "-m", "pip", "install", *options, requirement, cwd=venv.parent)
 
 

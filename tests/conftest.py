@@ -1,5 +1,6 @@
 import os
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -10,10 +11,22 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_unconfigure(config):
+    """End with what was skipped, and why."""
+    if (reporter := config.pluginmanager.get_plugin("terminalreporter")) and reporter.stats:
+        skipped = reporter.stats.get("skipped", [])
+        reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+        reporter.write_line(
+            f"Skipped: {'; '.join(f'{n} as {why}' for why, n in reasons.items()) or 'nothing'}."
+        )
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real bulletins and reference solutions."""
-    folder = Path(os.environ.get("REBUILD_TEST_DATA", Path(__file__).parents[2] / "shared/data")).absolute()
+    folder = Path(
+        os.environ.get("REBUILD_TEST_DATA") or Path(__file__).resolve().parents[2] / "shared/data"
+    ).absolute()
     if not folder.is_dir():
         reason = f"no real test data in {folder}; set REBUILD_TEST_DATA"
         if os.environ.get("CI"):

@@ -9,7 +9,7 @@ from rebuild.config import Settings
 from rebuild.earth.geodesy import KM_PER_DEGREE, distance_azimuth
 from rebuild.formats.bulletins.registry import read_bulletin
 from rebuild.formats.catalogues.writer import write_catalogue
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.tables import BulletinTables
 
 
@@ -18,7 +18,7 @@ def read(*paths):
 
 
 def relocate(bulletin, stations=None, problems=None, **locator):
-    return Relocator(Settings(locator=locator), stations).relocate(
+    return load_relocator(Settings(locator=locator), stations).relocate(
         bulletin, [] if problems is None else problems
     )
 

@@ -13,7 +13,7 @@ TAUP_NAMES = {"P": ("p", "P"), "S": ("s", "S")}
 
 @cache
 def taup_arrival(phase, depth_km, distance_deg):
-    return _model().get_travel_times(depth_km, distance_deg, TAUP_NAMES.get(phase, [phase]))[0]
+    return _model().get_ray_paths(depth_km, distance_deg, TAUP_NAMES.get(phase, [phase]))[0]
 
 
 @cache

@@ -8,10 +8,11 @@ import xarray as xr
 from rebuild.analysis.review_queue import QUEUE
 from rebuild.analysis.station_checks import STATION_CHECKS
 from rebuild.analysis.statistics import LINES, RESIDUALS, STATISTICS, TRAVEL_TIMES
+from rebuild.common.errors import Problem
+from rebuild.common.storage import write_json
 from rebuild.config import Settings
 from rebuild.earth.depth_grid import empty_grid, nearest_node
 from rebuild.earth.geodesy import KM_PER_DEGREE, destination
-from rebuild.errors import Problem
 from rebuild.formats.catalogues.writer import write_catalogue
 from rebuild.formats.files.delimited import write_csv, write_problems
 from rebuild.magnitudes.moment import NO_RULE
@@ -19,7 +20,6 @@ from rebuild.stages.catalogue import region_columns
 from rebuild.stages.folder import RunFolder
 from rebuild.stages.review.files import review_files
 from rebuild.stages.shards import write_table
-from rebuild.storage import write_json
 from rebuild.tables import CATALOGUE, MAGNITUDES, ORIGINS, TIME, make_table, reals, with_columns
 
 TONGA = [(-22.0, -179.5)]
@@ -95,7 +95,7 @@ def _write_months(folder, catalogue, text, author, random):
         write_table(catalogue.slice(start, size), folder.month_file("compile", month, "catalogue.parquet"))
         write_table(magnitudes.slice(start, size), folder.shard("magnitudes", month))
         write_table(origins.slice(start, size), folder.shard("origins", month))
-        months[month] = {"cost": 40 * size}
+        months[month] = {"cost": 40 * size, "events": size, "files": {}}
     write_json(folder.manifest("merge"), {"months": months})
     return catalogue
 

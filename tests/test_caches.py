@@ -7,11 +7,11 @@ import sys
 import numpy as np
 import pytest
 
-from rebuild import notices, sources
+from rebuild.common import notices, sources
+from rebuild.common.storage import cached
 from rebuild.earth import ellipticity
 from rebuild.earth.models import load_model
 from rebuild.earth.phases import PHASE_NAMES, PHASES
-from rebuild.storage import cached
 
 DAMAGE = {
     "cut": lambda data: data[: len(data) // 2],
@@ -38,7 +38,7 @@ def test_a_damaged_table_is_made_again(tmp_path, capsys, monkeypatch, damage):
 
 def test_damaged_machine_code_is_compiled_again(tmp_path):
     (tmp_path / "twice.py").write_text(
-        "from rebuild.compiled import entry_point\n@entry_point\ndef twice(x):\n    return 2 * x\n"
+        "from rebuild.common.compiled import entry_point\n@entry_point\ndef twice(x):\n    return 2 * x\n"
     )
 
     def run():

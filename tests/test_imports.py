@@ -20,7 +20,8 @@ LAYERS = [
     {"stages"},
     {"engine", "analysis", "corrections", "formats", "locator", "magnitudes", "merge", "report", "simulate"},
     {"earth"},
-    {"config"},  # with `tables` and the other single modules
+    {"config", "tables"},
+    {"common"},
 ]
 """From the top. A package imports from its own layer and those below."""
 

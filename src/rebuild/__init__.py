@@ -6,7 +6,7 @@ The public API is the list in `__all__`. Everything else is private and free to 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from rebuild.errors import InputError, RunError
+from rebuild.common.errors import InputError, RunError
 
 __version__ = "0.1.0"
 __all__ = [
@@ -41,14 +41,12 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
-    # Relative, because `sources.source_digest` follows absolute imports: every module that takes
-    # `__version__` from here would count the whole API, and the locator, as its own source.
-    from .api.bulletin import Bulletin
-    from .api.compare import Comparison, compare
-    from .api.convert import from_obspy, read, to_obspy, write
-    from .api.locate import locate
-    from .api.problems import ProblemWarning
-    from .api.run import Run, open_run
+    from rebuild.api.bulletin import Bulletin
+    from rebuild.api.compare import Comparison, compare
+    from rebuild.api.convert import from_obspy, read, to_obspy, write
+    from rebuild.api.locate import locate
+    from rebuild.api.problems import ProblemWarning
+    from rebuild.api.run import Run, open_run
 else:  # hidden from type checkers, which would otherwise accept any misspelt name
 
     def __getattr__(name: str) -> object:

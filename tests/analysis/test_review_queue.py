@@ -7,7 +7,7 @@ import pytest
 from synthetic import NOON, event, hypocentre, moved
 
 from rebuild.analysis.event_facts import event_facts
-from rebuild.analysis.review_queue import GridDepths, review_queue
+from rebuild.analysis.review_queue import GridDepths, merged_queue, queue_of_part
 from rebuild.config.sections.review import QueueSettings
 from rebuild.earth.depth_grid import empty_grid
 from rebuild.stages.catalogue import reported_catalogue, reported_fits
@@ -39,7 +39,10 @@ def facts(name="one", origins=(HERE,), *, undefining=0, stations=10, magnitude=4
 
 def queue(*events, default_km=np.nan, **settings):
     grid = GridDepths(np.full_like(empty_grid(), default_km), empty_grid())
-    return review_queue(pa.concat_tables(events), grid, QueueSettings(**settings))[0].to_pylist()
+    limits = QueueSettings(**settings)
+    return merged_queue([queue_of_part(pa.concat_tables(events), slice(None), grid, limits)], limits)[
+        0
+    ].to_pylist()
 
 
 def by(author, origin):

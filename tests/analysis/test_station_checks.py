@@ -1,9 +1,11 @@
 from dataclasses import replace
 from datetime import timedelta
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
 import pytest
+from ellipticipy import ellipticity_correction
 from support import read
 from synthetic import NOON, event, hypocentre, taup_arrival
 
@@ -11,9 +13,8 @@ from rebuild.analysis.first_arrivals import first_arrivals
 from rebuild.analysis.station_checks import check_stations
 from rebuild.config import Settings
 from rebuild.earth.geodesy import KM_PER_DEGREE, destination, distance_azimuth
-from rebuild.earth.travel_times import load_travel_times
 from rebuild.stages.catalogue import reported_catalogue, reported_fits
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_base_model, load_relocator
 from rebuild.tables import TIME, BulletinTables, Relocation, reals, with_columns
 
 SITE = (20.0, 100.0)
@@ -22,9 +23,17 @@ ONE_SIDE = [(8, 90)] * 16
 
 
 def checked(bulletin, relocation):
-    tables, settings = load_travel_times("ak135"), Settings().review.stations
-    first = first_arrivals(bulletin, relocation, tables, settings.event_stations)
-    return {row["station"]: row for row in check_stations(first, 2001, tables, settings).to_pylist()}
+    model, settings = load_base_model(Settings()), Settings().review.stations
+    first = first_arrivals(bulletin, relocation, model, settings.event_stations)
+    return {row["station"]: row for row in check_stations(first, 2001, model, settings).to_pylist()}
+
+
+@cache
+def travel_s(phase, distance_deg, azimuth_deg):
+    """To `SITE` from an event that lies this way from it, by TauP and EllipticiPy."""
+    source, arrival = destination(*SITE, distance_deg, azimuth_deg), taup_arrival(phase, 10.0, distance_deg)
+    towards_deg = distance_azimuth(*source, *SITE)[1]
+    return arrival.time + ellipticity_correction(arrival, float(towards_deg), float(source[0]))
 
 
 def one_station(paths, phases="PS", *, listed=SITE, late_s=lambda day: 0, names=None, nsta=20):
@@ -36,9 +45,10 @@ def one_station(paths, phases="PS", *, listed=SITE, late_s=lambda day: 0, names=
             {
                 "station": "ONE",
                 "phase": (names or {}).get(phase, phase),
-                "time": time + timedelta(seconds=taup_arrival(phase, 10.0, distance_deg).time + late_s(day)),
+                "time": time + timedelta(seconds=travel_s(phase, distance_deg, azimuth_deg) + late_s(day)),
                 "station_latitude": float(listed[0]),
                 "station_longitude": float(listed[1]),
+                "station_elevation_m": 0.0,
             }
             for phase in phases
         ]
@@ -101,7 +111,7 @@ def test_faults_planted_in_the_gulf_of_alaska_are_flagged(data):
     """The twelve busiest stations: four get a wrong clock, and eight are moved towards each compass point."""
     whole = read(data / "alaska-2018/blind.isf.gz")
     bulletin = whole.take(np.arange(0, len(whole), 6))
-    relocator, lines = Relocator(Settings()), bulletin.arrivals
+    relocator, lines = load_relocator(Settings()), bulletin.arrivals
     clean = checked(bulletin, relocator.relocate(bulletin, []))
     busiest = sorted(clean, key=lambda code: -clean[code]["arrivals"])[:12]
     clocks = dict(zip(busiest[:4], (60, -60, 60, -60), strict=True))

@@ -69,7 +69,7 @@ def test_the_manual_names_all_that_is_public():
 
 def test_type_checkers_see_every_name():
     source = Path(rebuild.__file__).read_text(encoding="utf-8")
-    imported = ", ".join(re.findall(r"from (?:\.api|rebuild)\.\w+ import (.*)", source)).split(", ")
+    imported = ", ".join(re.findall(r"from rebuild\.[\w.]+ import (.*)", source)).split(", ")
     assert sorted([*imported, "__version__"]) == sorted(rebuild.__all__)
 
 

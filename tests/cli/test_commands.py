@@ -7,8 +7,8 @@ from pipeline.samples import rebuild, write_copies
 
 from rebuild.cli.display import report_problems
 from rebuild.cli.progress import describe
+from rebuild.common.errors import Problem
 from rebuild.engine.progress import Status, overall
-from rebuild.errors import Problem
 from rebuild.formats.bulletins.registry import read_bulletin
 
 
@@ -75,8 +75,8 @@ def test_locate_one_event_to_isf(caucasus, tmp_path):
 
 def test_time_remaining_goes_by_the_work_of_all_batches_and_not_by_what_was_reused():
     batches = [
-        Status("Relocating", "events", 2000, done=100, reused=800),
-        Status("Relocating", "events", 2000, 100),
+        Status("Relocating", "events", 2000, done=100, reused=800, job="relocate-map.0.2"),
+        Status("Relocating", "events", 2000, 100, job="relocate-map.1.2"),
     ]
     assert describe(overall(batches), 60) == "Relocating: 1,000 of 2,000 events, 0:05:00 remaining"
 

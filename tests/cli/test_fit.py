@@ -7,9 +7,9 @@ import yaml
 from PIL import Image
 
 from rebuild.cli.fit import fit
+from rebuild.common.errors import InputError
 from rebuild.config import Settings, load_settings
 from rebuild.config.sections.mw import Rule
-from rebuild.errors import InputError
 from rebuild.formats.bulletins.registry import write_bulletin
 from rebuild.magnitudes.moment import mw_columns
 from rebuild.tables import ARRIVALS, EVENTS, MAGNITUDES, ORIGINS, TIME, BulletinTables, make_table

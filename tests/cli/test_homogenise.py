@@ -9,7 +9,7 @@ from typer import Typer
 from typer.testing import CliRunner
 
 from rebuild.cli.homogenise import homogenise
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.registry import read_bulletin
 from rebuild.stages.catalogue import reported_catalogue
 

@@ -8,12 +8,12 @@ import pytest
 from pipeline.samples import rebuild, rows, run_here, settings_for, write_copies
 from support import read, relocate
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
+from rebuild.common.storage import read_json
 from rebuild.formats.bulletins.isf.writer import write_isf
 from rebuild.formats.bulletins.quakeml.writer import write_quakeml
 from rebuild.formats.bulletins.registry import read_bulletin
 from rebuild.stages.folder import RunFolder
-from rebuild.storage import read_json
 from rebuild.tables import ARRIVALS, BulletinTables
 
 # Events and phase lines, as the notes that come with the files count them.

@@ -16,6 +16,7 @@ import psutil
 import pytest
 
 from rebuild.cli.progress import progress_display, shown_progress
+from rebuild.common.notices import notify
 from rebuild.engine.progress import job_progress, job_statuses, overall
 from rebuild.stages.folder import RunFolder
 
@@ -115,7 +116,7 @@ def test_an_ascii_locale_takes_degrees_and_accents(tmp_path):
 
 def test_off_a_terminal_only_notices_are_printed(capsys):
     with shown_progress() as progress:
-        progress.start(NOTICE)
+        notify(NOTICE)
         progress.start("Relocating", 10, "events")
         progress.advance(10)
     assert capsys.readouterr().err == f"{NOTICE}\n"
@@ -123,7 +124,7 @@ def test_off_a_terminal_only_notices_are_printed(capsys):
 
 def test_a_jobs_notice_reaches_the_terminal_once_even_if_the_job_has_moved_on(tmp_path):
     progress = job_progress(folder := RunFolder(tmp_path), "relocate")
-    progress.start(NOTICE)
+    notify(NOTICE)
     progress.start("Relocating", 10, "events")
     progress.close()
     with redirect_stderr(Terminal()) as screen, progress_display() as show:

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from rebuild.cli.commands import app
 from rebuild.cli.validate import validate
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.isf.writer import write_isf
 from rebuild.tables import reals, with_columns
 from tests.support import km_between, read, relocate

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rebuild.common.errors import InputError
 from rebuild.config import Settings, load_settings
-from rebuild.errors import InputError
 
 CHECKOUT = Path(__file__).parents[2]
 

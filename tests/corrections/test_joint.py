@@ -14,7 +14,7 @@ from synthetic import NOON, event, hypocentre, moved
 from rebuild.config import Settings
 from rebuild.corrections.joint import clusters
 from rebuild.formats.bulletins.registry import write_bulletin
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.tables import BulletinTables
 
 SPEEDS_KM_S = {"P": 5.0, "S": 2.9}
@@ -52,7 +52,7 @@ def located(tmp_path, lines, truth, **model):
     (tmp_path / "model.txt").write_text("-3 5.0 2.9\n")
     settings = Settings(model={"local": tmp_path / "model.txt", **model}, locator={"method": "refined"})
     bulletin = event([moved(truth, 0.02) | {"depth_km": 5.0}], lines)
-    return Relocator(settings).relocate(bulletin, []).catalogue.to_pylist()[0]
+    return load_relocator(settings).relocate(bulletin, []).catalogue.to_pylist()[0]
 
 
 @pytest.mark.parametrize("depth_km", [-1.5, 0.7, 6.0])

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from corrections.trials import method_for, write_truth
+from corrections.trials import located, write_truth
 from pipeline.samples import rows, run_here, settings_for
 from support import km_between
 from synthetic import NOON, RING, event, hypocentre, picks
@@ -50,8 +50,8 @@ def known(numbers, without=(), gt_km=0):
 
 
 def solve(bulletin, folder, truth=None, name="isc2011"):
-    relocation, problems = method_for(bulletin, folder, name, truth).relocate(bulletin)
-    return relocation.catalogue.to_pylist(), problems
+    catalogue, problems = located(bulletin, folder, name, truth)
+    return catalogue.to_pylist(), problems
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_an_event_is_not_corrected_by_itself_and_an_unknown_id_is_reported(tmp_p
     (old, _), (new, problems) = solve(cluster(), tmp_path), solve(cluster(), tmp_path, known([0, 99]))
     assert new[0] == old[0]
     assert new[1] != old[1]
-    assert [problem.event for problem in problems] == ["synthetic99"]
+    assert problems["event"].to_pylist() == ["synthetic99"]
 
 
 def test_a_vague_truth_widens_the_ellipse_and_a_bad_pick_does_little(tmp_path):

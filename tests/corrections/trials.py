@@ -2,19 +2,18 @@
 
 import csv
 import math
+import warnings
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from support import read
 
-from rebuild.config import Settings
+import rebuild
+from rebuild.api.bulletin import published
 from rebuild.earth.geodesy import distance_azimuth
-from rebuild.engine.progress import Progress
-from rebuild.engine.workers import Workers
-from rebuild.stages.bearing import method_fingerprint
-from rebuild.stages.relocate.procedure import Procedure
-from rebuild.stages.relocate.station_terms import learn
-from rebuild.tables import BulletinTables, reals
+from rebuild.stages.catalogue import reported_catalogue
+from rebuild.tables import PROBLEMS, BulletinTables, reals
 
 
 def wells(data, beyond_deg=0.0):
@@ -41,19 +40,21 @@ def write_truth(rows, path):
     return path
 
 
-def method_for(bulletin, folder, name, known=None, calibration=None, **terms):
-    truth = known and write_truth(known, folder / "known.csv")
-    calibration = {"truth": truth, **(calibration or {})}
-    settings = Settings(locator={"method": name}, calibration=calibration, station_terms=terms)
-    method = Procedure(settings, method_fingerprint(settings)).calibrated(lambda _: [bulletin])
-    if not settings.station_terms.enabled:
-        return method
-    with Workers(settings, 1, 0, None) as workers:
-        return learn(method, lambda all_: all_, [bulletin], len(bulletin), workers, folder, Progress())
+def located(bulletin, folder, name, known=None, **terms):
+    """By way of `rebuild.locate`, in the order of the bulletin's events. Also gives the problems."""
+    settings = {"locator.method": name, "station_terms": terms}
+    if known:
+        settings["calibration.truth"] = write_truth(known, folder / "known.csv")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rebuild.ProblemWarning)
+        given = published(bulletin, reported_catalogue(bulletin), PROBLEMS.empty_table())
+        found = rebuild.locate(given, settings=settings)
+    order = pc.index_in(bulletin.events["event_id"], found.catalogue["event_id"].combine_chunks())
+    return found.catalogue.take(order), found.problems
 
 
 def relocated(bulletin, *arguments, **settings):
-    return method_for(bulletin, *arguments, **settings).relocate(bulletin)[0].catalogue
+    return located(bulletin, *arguments, **settings)[0]
 
 
 def halves(truth):

@@ -23,7 +23,7 @@ from snakemake.cli import get_argument_parser
 
 from rebuild.config import load_settings
 
-GUIDE = ["README.md", "docs/rebuilding.md", "docs/viewer.md", "docs/comparing.md"]
+GUIDE = ["README.md", "docs/rebuilding.md", "docs/viewer.md", "docs/comparing.md", "docs/validating.md"]
 """Each of these goes on from the files that the one before left."""
 ONLY_PARSED = ["docs/downloading.md", "docs/performance.md", "docs/tutorial.md"]
 """The first would ask the ISC for files, the second takes long, and `make installs` follows the third."""

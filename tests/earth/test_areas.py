@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from obspy.geodetics import gps2dist_azimuth
 
+from rebuild.common.errors import InputError
 from rebuild.earth.areas import Area
-from rebuild.errors import InputError
 from rebuild.formats.models.geojson import read_polygons
 
 

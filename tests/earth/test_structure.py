@@ -8,13 +8,13 @@ from obspy.taup import TauPyModel
 from synthetic import taup_arrival
 
 from rebuild.config import Settings
+from rebuild.corrections.structure import load_structure
 from rebuild.earth.geodesy import distance_azimuth
 from rebuild.earth.relief import load_relief
 from rebuild.earth.structure.oceans import ocean_map, oceanic_share, rayleigh_s_per_km
-from rebuild.locator.records import PICK, ROUTE_FIELDS
-from rebuild.locator.structure import set_corrections
-from rebuild.stages.relocate.relocator import Relocator
-from rebuild.stages.structure import load_structure
+from rebuild.locator.forward.correction import Rays, Sensors, ray_ends
+from rebuild.locator.records import ROUTE_FIELDS
+from rebuild.stages.relocate.loading import load_relocator
 
 RADIUS_KM, STEP_AT_DEG = 6371.0, 4.0
 
@@ -31,17 +31,10 @@ def anomaly(depth_km, latitude, longitude):
 
 def corrections(model, depth_km, longitudes, is_s=False):
     """For a source and stations on the equator."""
-    settings, angle = Settings(model=model), np.radians(longitudes)
-    picks = np.zeros(len(angle), PICK)
-    picks["x"], picks["y"] = np.cos(angle), np.sin(angle)
-    set_corrections(
-        load_structure(settings.model),
-        Relocator(Settings()).method.earth,
-        picks,
-        np.tile([1.0, 0, 0, depth_km], (len(angle), 1)),
-        np.full(len(angle), is_s),
-    )
-    return picks
+    count, model = len(longitudes), load_relocator(Settings(model=model)).model
+    sensors = Sensors(None, ray_ends(0, longitudes, 0), None, None)
+    rays = Rays(sensors, ray_ends(np.zeros(count), 0, depth_km), np.full(count, is_s), np.zeros(count, int))
+    return dict(zip(ROUTE_FIELDS, model.corrections["structure_s"].times_s(model.earth, rays).T, strict=True))
 
 
 def eikonal_s(wave, depth_km, longitudes, has_step, has_anomaly):
@@ -102,7 +95,7 @@ def test_a_depth_phase_crosses_the_thicker_crust_twice_more(tmp_path):
     model = {
         "crust": write_crust(tmp_path / "crust", lambda longitude: np.where(abs(longitude) < 10, 50, 35))
     }
-    (pick,) = corrections(model, 200, [60.0])
+    pick = corrections(model, 200, [60.0])
     p_s_km = taup_arrival("pP", 200, 60).ray_param_sec_degree / 111.19
 
     def leg_s(crust_km_s, mantle_km_s):

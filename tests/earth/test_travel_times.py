@@ -9,11 +9,11 @@ from scipy.interpolate import RegularGridInterpolator
 from support import relocate
 from synthetic import event, hypocentre, picks
 
+from rebuild.common.errors import InputError
 from rebuild.earth.layout import DEPTH_SLOPE, DISTANCES_DEG, SLOWNESS, TIME
 from rebuild.earth.models import load_model, model_digest
 from rebuild.earth.phases import CURVE_NAMES
 from rebuild.earth.travel_times import load_travel_times, table_store
-from rebuild.errors import InputError
 
 
 def curve(name):

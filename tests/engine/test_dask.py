@@ -12,11 +12,11 @@ import dask
 import pytest
 from pipeline.samples import contents, rebuild
 
+from rebuild.common.errors import InputError, RunError
 from rebuild.config import Settings, load_settings
 from rebuild.engine import workers
 from rebuild.engine.workers import Workers
-from rebuild.errors import InputError, RunError
-from rebuild.stages import CACHES
+from rebuild.stages.workflow import WORKFLOW
 
 # Loaded by each worker. The first that is given a chunk to relocate is killed with it.
 _KILLER = """
@@ -90,13 +90,13 @@ def test_a_run_that_loses_a_worker_gives_the_local_bytes(cluster, bulletin, loca
 
 
 def use(dask_settings):
-    with Workers(Settings(dask=dask_settings), 1, 0, CACHES, always_outside=True) as pool:
+    with Workers(Settings(dask=dask_settings), 1, 0, WORKFLOW.caches, always_outside=True) as pool:
         return list(pool.map(abs, [-1, -2]))
 
 
 def test_a_worker_with_other_source_is_refused(cluster, monkeypatch):
     assert use(cluster.dask) == [1, 2]
-    monkeypatch.setattr(workers, "source_digest", lambda module: "another")
+    monkeypatch.setattr(workers, "source_digest", lambda *modules: "another")
     with pytest.raises(RunError, match="another version"):
         use(cluster.dask)
 

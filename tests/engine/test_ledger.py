@@ -3,29 +3,55 @@ import shutil
 
 import pytest
 
-from rebuild.config import load_settings
+from rebuild.common.errors import InputError, RunError
+from rebuild.config import Settings, load_settings
 from rebuild.engine.claims import claim
-from rebuild.engine.ledger import Made, refresh, stamp
-from rebuild.errors import InputError, RunError
-from rebuild.stages.bearing import method_fingerprint
+from rebuild.engine.declaration import Stage, Step
+from rebuild.engine.job import Job
+from rebuild.engine.ledger import Made, record_files
+from rebuild.engine.progress import Progress
+from rebuild.engine.work import Item, Work, run_step
 from rebuild.stages.folder import RunFolder
+from rebuild.stages.locating import method_fingerprint
 from rebuild.stages.workflow import WORKFLOW
 
+WORK = {}
 
-def months_made(root, fingerprints, fail_at=None):
-    folder, made = RunFolder(root), []
 
-    def make(stale):
-        for month in stale:
-            if month == fail_at:
-                raise RunError("killed")
-            (root / month).write_text(fingerprints[month])
-            made.append(month)
-            yield Made(month, stamp(folder, [root / month]), {"name": month})
+def plan(job):
+    return WORK["plan"]
 
-    records = refresh(folder, "stage", fingerprints, make)
-    assert [record["facts"]["name"] for record in records.values()] == list(fingerprints)
+
+def months_made(root, fingerprints, fail_at=None, batch=None):
+    """The items that a stage with these fingerprints maps."""
+    folder, made, reduced = RunFolder(root), [], []
+
+    def store(item, results):
+        if item.key == fail_at:
+            raise RunError("killed")
+        (root / item.key).write_text(next(results).fingerprint)
+        made.append(item.key)
+        return Made(record_files(folder, [root / item.key]), {"name": item.key})
+
+    def reduce(entries):
+        reduced.extend(entry["facts"]["name"] for entry in entries.values())
+        return Made({})
+
+    items = [Item(key, fingerprint=wanted) for key, wanted in fingerprints.items()]
+    WORK["plan"] = Work(items=items, store=store, reduce=reduce)
+    job = Job(settings=Settings(), folder=folder, cores=1, progress=Progress(), is_output=bool, caches="")
+    run_step(job, Stage(name="stage", about="", module=__name__, cost=None), Step(), batch)
+    assert reduced == ([] if batch else list(fingerprints))
     return made
+
+
+@pytest.mark.parametrize("wanted", ["kept between runs", ""])
+def test_batches_do_each_item_once_and_leave_none_for_the_reduce(tmp_path, wanted):
+    fingerprints = dict.fromkeys("abcdefg", wanted)
+    batches = [months_made(tmp_path, fingerprints, batch=(number, 3)) for number in range(3)]
+    assert batches == [list("ab"), list("cde"), list("fg")]
+    assert months_made(tmp_path, fingerprints) == []
+    assert months_made(tmp_path, fingerprints) == ([] if wanted else list(fingerprints))
 
 
 def test_only_changed_lost_or_damaged_months_are_made_again(tmp_path):

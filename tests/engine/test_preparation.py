@@ -10,17 +10,17 @@ from pathlib import Path
 import pytest
 import yaml
 
+from rebuild.common.errors import InputError
+from rebuild.common.storage import write_json
 from rebuild.config import Settings, load_settings
 from rebuild.config.loading import setting_names
 from rebuild.engine.caches import code_target
 from rebuild.engine.plan import Plan
 from rebuild.engine.scheduler.profiles import profile_options
 from rebuild.engine.scheduler.resources import Size, memory_mb, runtime_min, size_of_inputs
-from rebuild.errors import InputError
 from rebuild.stages import caches
-from rebuild.stages.bearing import method_fingerprint, recorded_settings
+from rebuild.stages.locating import method_fingerprint, recorded_settings
 from rebuild.stages.workflow import WORKFLOW
-from rebuild.storage import write_json
 
 ROOT = Path(__file__).parents[2]
 
@@ -30,7 +30,7 @@ ROOT = Path(__file__).parents[2]
 def test_requests_grow_with_size_attempt_and_factor(estimate, rule):
     large, doubled = Size(2.5e6, 1e8, 1e6), Settings(slurm={"memory_factor": 2, "time_factor": 2})
     first = estimate(Settings(), rule, large, 8, 1)
-    grows = estimate is runtime_min or rule.name in ("merge", "grid", "compare", "report")
+    grows = estimate is runtime_min or rule.name in ("merge", "grid", "compare", "report", "joint")
     small = estimate(Settings(), rule, Size(10, 100, 100), 8, 1)
     assert first > small if grows else first == small
     assert estimate(Settings(), rule, large, 8, 2) == pytest.approx(2 * first, abs=1)
@@ -45,12 +45,13 @@ def test_an_input_is_sized_by_its_text_however_it_is_packed(tmp_path):
         assert size_of_inputs([path]).lines == pytest.approx(50_000, rel=0.3)
 
 
-def test_a_batch_is_sized_by_its_own_months(bulletin, tmp_path):
-    plan = Plan(WORKFLOW, Settings(inputs=str(bulletin), out=tmp_path))
+def test_a_job_is_sized_by_the_months_read_and_by_its_share_of_them(bulletin, tmp_path):
+    plan = Plan(WORKFLOW, Settings(inputs=str(bulletin), out=tmp_path, jobs={"batch_lines": 1000}))
     months = {f"20000{n}": {"events": n, "lines": 10 * n} for n in (1, 2, 3)}
-    write_json(plan.folder.manifest("merge"), {"months": months})
-    assert plan.size("relocate", "200001-200002") == (3, 30, 20)
-    assert plan.size("report", None) == (6, 60, 30)
+    write_json(plan.folder.manifest("partition"), {"months": months})
+    assert plan.batches > 1
+    assert plan.size("relocate", in_batches=True) == (6, 60, 30, plan.batches)
+    assert plan.size("report", in_batches=False) == (6, 60, 30, 1)
 
 
 def test_cluster_settings_relocate_nothing():

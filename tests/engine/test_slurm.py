@@ -12,14 +12,14 @@ import psutil
 import pytest
 from pipeline.samples import contents, rebuild
 
+from rebuild.common.errors import RunError
+from rebuild.common.storage import cache_dir, read_json
 from rebuild.config import Settings
 from rebuild.engine.plan import Plan
 from rebuild.engine.scheduler.profiles import profile_options
 from rebuild.engine.scheduler.resources import memory_mb, size_of_inputs, size_of_shards
-from rebuild.errors import RunError
 from rebuild.stages.folder import RunFolder
 from rebuild.stages.workflow import WORKFLOW
-from rebuild.storage import cache_dir, read_json
 
 INSTANCE = os.environ.get("REBUILD_TEST_SLURM")
 pytestmark = pytest.mark.skipif(
@@ -63,11 +63,11 @@ def test_jobs_that_meet_four_ends_are_retried_with_more_and_give_the_local_bytes
         "--cores",
         "1",
         "--set",
-        f"jobs.batch_lines={size_of_inputs([bulletin]).lines + 1:.0f}",
+        f"jobs.batch_lines={size_of_inputs([bulletin]).lines / 2 + 1:.0f}",
     ]
     command += ["--set", f"slurm={{account: {account}, partition: long, cores: 2, poll_s: 1}}"]
     harms = {
-        "relocate_w": lambda job: slurm("scancel", job["id"]),
+        "relocate_map": lambda job: slurm("scancel", job["id"]),
         "grid": lambda job: slurm(
             *("sbatch", "-p", "urgent", "-w", job["node"], "--exclusive", "-o", "/dev/null", "--wrap=true")
         ),
@@ -104,17 +104,16 @@ def test_jobs_that_meet_four_ends_are_retried_with_more_and_give_the_local_bytes
 
     jobs = queue(account, "--states=all")
     assert {job["partition"] for job in jobs} == {"long"}
-    assert len({job["comment"] for job in jobs}) == 12  # two batches in each pass, and eight other rules
+    # Two batches in each of eight steps, and eight jobs that reduce. Those of the two passes are not queued.
+    assert len({job["comment"] for job in jobs}) == 24
     ends = [slurm("sacct", "-nXP", "-o", "state", "-j", job["id"]).split()[0] for job in harmed.values()]
     assert ends[0] in ("OUT_OF_MEMORY", "FAILED", "CANCELLED")  # by which daemon saw it first
     assert ends[1:] == ["CANCELLED", "PREEMPTED", "NODE_FAIL"]
-    cancelled = harmed["relocate_w"]
+    cancelled = harmed["relocate_map"]
     first, second = (job for job in jobs if job["comment"] == cancelled["comment"])
     assert (first["state"], second["state"], second["cores"]) == ("CANCELLED", "COMPLETED", "2")
     assert (first["time"], second["time"]) == ("11:00", "21:00")
-    start, end = cancelled["comment"].rpartition("_")[2].split("-")
-    months = read_json(RunFolder(out).manifest("merge"))["months"]
-    size = size_of_shards(shard for month, shard in months.items() if start <= month <= end)
+    size = size_of_shards(read_json(RunFolder(out).manifest("merge"))["months"].values())
     expected = [f"{memory_mb(Settings(), WORKFLOW['relocate'], size, 2, attempt)}M" for attempt in (1, 2)]
     assert [first["memory"], second["memory"]] == expected
 

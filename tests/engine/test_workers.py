@@ -3,9 +3,9 @@ import os
 import psutil
 import pytest
 
+from rebuild.common.errors import InputError
 from rebuild.config import Settings
 from rebuild.engine.workers import Workers
-from rebuild.errors import InputError
 
 
 def test_small_work_stays_in_this_process():

@@ -7,8 +7,8 @@ import numpy as np
 from support import km_between
 
 from rebuild.earth.geodesy import distance_azimuth
-from rebuild.groups import text_codes
 from rebuild.tables import reals
+from rebuild.tables.groups import text_codes
 
 
 def with_lines(bulletin, kept):

@@ -4,7 +4,7 @@ import pytest
 from support import km_between, relocate
 from synthetic import RING, event, hypocentre, moved, picks
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 
 FAR = RING[4:]
 

@@ -14,8 +14,8 @@ from rebuild.config import Settings
 from rebuild.formats.bulletins.isf.writer import write_isf
 from rebuild.formats.catalogues.reader import read_catalogue
 from rebuild.locator.grade import graded
-from rebuild.stages.relocate.relocator import Relocator
-from rebuild.tables import BELOW_GRADE, CATALOGUE, FITS_IN_ARRIVALS
+from rebuild.stages.relocate.loading import load_relocator
+from rebuild.tables import BELOW_GRADE, CATALOGUE, FITS_IN_ARRIVALS, PREDICTION
 
 BARELY_A = {
     "status": "located",
@@ -61,7 +61,10 @@ def test_the_rule_at_its_limits(change, grade):
 
 @pytest.mark.parametrize("method", ["isc2011", "legacy", "refined"])
 def test_an_event_below_the_grade_keeps_all_that_was_reported(method):
-    bulletin, relocator = poor_event(), Relocator(Settings(locator={"method": method, "min_quality": "B"}))
+    bulletin, relocator = (
+        poor_event(),
+        load_relocator(Settings(locator={"method": method, "min_quality": "B"})),
+    )
     (solved,) = relocate(bulletin, method=method).catalogue.to_pylist()
     catalogue, fits = relocator.relocate(bulletin, [])
     kept = {name: solved[name] for name in ("quality", "grid_latitude", "grid_longitude")}
@@ -71,10 +74,12 @@ def test_an_event_below_the_grade_keeps_all_that_was_reported(method):
         relocator.reported(bulletin).to_pylist()[0] | kept | {"status": BELOW_GRADE}
     ]
     assert fits.to_pylist() == [
-        row | {"correction_s": None} for row in bulletin.arrivals.select(FITS_IN_ARRIVALS).to_pylist()
+        row | dict.fromkeys(PREDICTION) for row in bulletin.arrivals.select(FITS_IN_ARRIVALS).to_pylist()
     ]
     assert f"quality {solved['quality']}, and locator.min_quality is B" in relocator.explain(bulletin)
-    assert f"Quality {solved['quality']}" in Relocator(Settings(locator={"method": method})).explain(bulletin)
+    assert f"Quality {solved['quality']}" in load_relocator(Settings(locator={"method": method})).explain(
+        bulletin
+    )
 
 
 def test_a_held_epicentre_has_no_grade_and_is_not_left_out():

@@ -12,7 +12,7 @@ from synthetic import RING, event, hypocentre, moved, picks
 from rebuild.config import Settings
 from rebuild.formats.catalogues.reader import read_catalogue
 from rebuild.formats.stations.registry import read_stations
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.tables import reals
 
 WELLS = (41.15, -114.87)
@@ -23,7 +23,7 @@ def located_by(data):
     stations = read_stations([data / "reference/stations.csv"], [])
     grid = data / "reference/isc-default-depth.grid"
     relocator = cache(
-        lambda method: Relocator(Settings(locator={"method": method, "depth_grid": grid}), stations)
+        lambda method: load_relocator(Settings(locator={"method": method, "depth_grid": grid}), stations)
     )
     return lambda method, bulletin: relocator(method).relocate(bulletin, []).catalogue
 

@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 from synthetic import event, hypocentre, moved, picks
 
-from rebuild.config import load_settings
+from rebuild.common.errors import InputError
+from rebuild.config import Settings, load_settings
 from rebuild.earth.geodesy import EARTH_RADIUS_KM, KM_PER_DEGREE, distance_azimuth
 from rebuild.earth.layout import DEPTH_SLOPE, DISTANCES_DEG, SLOWNESS, TIME
-from rebuild.earth.lookup import look_up
 from rebuild.earth.models import model_file
 from rebuild.earth.phases import CURVE_NAMES
 from rebuild.earth.regional_curves import regional_curves
 from rebuild.earth.travel_times import load_travel_times
-from rebuild.errors import InputError
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.locator.forward.base import make_model
+from rebuild.stages.relocate.loading import load_relocator
 
 EXAMPLE = Path(__file__).parents[2] / "examples/regional.yaml"
 BOX = [[95, 15], [105, 15], [105, 25], [95, 25]]
@@ -54,7 +54,9 @@ def timed(model, phase, distance_km, depth_km, quantity=TIME):
     model = settings_with(model).regional.models[0] if isinstance(model, dict) else model
     tables = tables_of(model) if model else load_travel_times("ak135")
     distance_deg = np.asarray(distance_km) / KM_PER_DEGREE
-    return look_up(tables, CURVE_NAMES.index(phase), distance_deg, depth_km, quantity)
+    return make_model(Settings(), tables, np.zeros((2, 2))).tabulated(
+        CURVE_NAMES.index(phase), distance_deg, depth_km, quantity
+    )
 
 
 @pytest.fixture(scope="module")
@@ -166,7 +168,7 @@ def one_sided_event(taup=None):
 
 def located(bulletin, *models, search=True):
     settings = load_settings(overrides={"regional.models": models, "locator.search.enabled": search})
-    return Relocator(settings).relocate(bulletin, [])
+    return load_relocator(settings).relocate(bulletin, [])
 
 
 def apart_km(first, second):
@@ -213,7 +215,7 @@ def test_each_line_takes_the_first_model_that_applies_from_the_seed():
         lines[2]["station"] = "Hfs"
         across = {"polygon": [[175, 15], [-175, 15], [-175, 25], [175, 25]]}
         settings = settings_with({"name": "one", "stations": ["hFS"], "curves": [LINE]}, SLOW | across)
-        outcome = Relocator(settings).locate(event([truth], lines), [])
+        outcome = load_relocator(settings).locate(event([truth], lines))
         return outcome.picks["curve_set"][np.argsort(outcome.line)].tolist()
 
     assert sets(10.0) == [2, 2, 1, 0, 0]
@@ -225,7 +227,7 @@ def test_a_curve_names_a_pick_beyond_the_global_branch():
     late = picks(truth, [(12, 200)], "S", station="HFS")[0] | {"phase": "Sg"}
     late["time"] = truth["time"] + timedelta(seconds=-1.2 + 0.283 * 12 * KM_PER_DEGREE)
     settings = load_settings([EXAMPLE], ["locator.fix_hypocentre=SYN"])
-    fit = Relocator(settings).relocate(event([truth], [*picks(truth), late]), []).fits.to_pylist()[-1]
+    fit = load_relocator(settings).relocate(event([truth], [*picks(truth), late]), []).fits.to_pylist()[-1]
     assert fit["phase"] == "Sg"
     assert abs(fit["residual_s"]) < 1  # the ellipticity correction
 
@@ -247,4 +249,4 @@ def test_a_curve_names_a_pick_beyond_the_global_branch():
 )
 def test_a_faulty_model_is_refused_with_the_reason(model, reason):
     with pytest.raises(InputError, match=reason):
-        Relocator(settings_with(model))
+        load_relocator(settings_with(model))

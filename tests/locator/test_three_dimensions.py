@@ -14,7 +14,7 @@ from benchmarks.structure import RECOMMENDED, first_p_variances_s2
 from rebuild.analysis.statistics import RESIDUAL_STEP_S, STATION_RESIDUALS
 from rebuild.config import Settings
 from rebuild.formats.bulletins.isf.writer import write_isf
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.tables import reals
 
 TRUTH = hypocentre(0.0, 0.0, 10.0)
@@ -44,7 +44,7 @@ def late_in_the_east(start, day=0):
 def test_every_method_loses_the_bias_of_a_moho_step(thick_east, method, off_deg):
     bulletin = late_in_the_east(moved(TRUTH, off_deg, 90))
     plain, corrected = (
-        Relocator(Settings(model=model, locator={"method": method})).relocate(bulletin, [])
+        load_relocator(Settings(model=model, locator={"method": method})).relocate(bulletin, [])
         for model in ({}, thick_east)
     )
     assert km_between(plain.catalogue.to_pylist()[0], TRUTH) > 4
@@ -54,7 +54,7 @@ def test_every_method_loses_the_bias_of_a_moho_step(thick_east, method, off_deg)
 
 
 def test_the_explanation_gives_each_correction(thick_east):
-    story = Relocator(Settings(model=thick_east)).explain(late_in_the_east(moved(TRUTH, 0.1)))
+    story = load_relocator(Settings(model=thick_east)).explain(late_in_the_east(moved(TRUTH, 0.1)))
     rows = story.split("Corrections added to the predicted times")[1].splitlines()
     assert (
         sum("+1.3" in row or "+1.2" in row for row in rows) == sum("leaving" in row for row in rows) / 2 == 9
@@ -64,11 +64,12 @@ def test_the_explanation_gives_each_correction(thick_east):
 def test_a_model_equal_to_the_one_dimensional_one_changes_no_result(tmp_path, caucasus):
     flat = saved(mantle(lambda depth_km, *_: 0 * depth_km), tmp_path / "flat.nc")
     plain, same = (
-        Relocator(Settings(model=model)).relocate(read(caucasus), [])
+        load_relocator(Settings(model=model)).relocate(read(caucasus), [])
         for model in ({}, {"crust": write_crust(tmp_path / "crust"), "mantle": [flat]})
     )
     assert same.catalogue.equals(plain.catalogue)
-    assert same.fits.equals(plain.fits)
+    assert same.fits.drop_columns("structure_s").equals(plain.fits.drop_columns("structure_s"))
+    assert set(same.fits["structure_s"].drop_null().to_pylist()) == {0}
 
 
 @pytest.mark.usefixtures("data")

@@ -1,10 +1,15 @@
-"""`refined` on ground truth: ellipses, few stations, depth intervals; and the same answer from any start."""
+"""Guards against regression on ground truth: ellipses, few stations, depth intervals and the start.
+
+A limit here is what a method gave when it last changed, with a margin. It is no goal, and passing it proves
+no accuracy. The goals are in `benchmarks/places.py`.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pytest
+from docs.manual import text
 from locator.real_sets import apart_km
 from support import km_between, read, relocate
 from synthetic import RING, event, hypocentre, moved, picks
@@ -15,7 +20,7 @@ from rebuild.analysis.scores import figures
 from rebuild.config import Settings
 from rebuild.earth.geodesy import KM_PER_DEGREE
 from rebuild.formats.stations.registry import read_stations
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.tables import reals, with_columns
 
 
@@ -26,16 +31,31 @@ def places(data):
 
 @pytest.fixture(scope="module")
 def refined():
-    return Relocator(Settings(locator={"method": "refined"}))
+    return load_relocator(Settings(locator={"method": "refined"}))
 
 
-def test_the_ellipses_hold_what_they_claim_with_one_vote_a_place(places, refined):
-    each = [figures(scored(refined, *place)) for place in places.values()]
-    found = {name: pooled(name, np.array([place[name] for place in each])) for name in each[0]}
-    assert found["score_km"] <= 3.6
-    assert found["median_km"] <= 1.95
-    assert 0.85 <= found["coverage"] <= 0.97
-    assert 0.4 <= found["inside_50"] <= 0.7  # the aim is 0.65; one place is 28 copies of one explosion
+@pytest.mark.parametrize("method", ["legacy", "isc2011", "refined"])
+def test_the_manuals_figures_for_all_places_have_not_drifted(places, method):
+    relocator = load_relocator(Settings(locator={"method": method}))
+    each = [figures(scored(relocator, *place)) for place in places.values()]
+    table = manual_figures("Epicentres and ellipses")
+    for name, row in zip(("median_km", "coverage", "inside_50", "score_km"), table, strict=True):
+        found = pooled(name, np.array([place[name] for place in each]))
+        assert found == pytest.approx(row[method], rel=0.02, abs=0.011), name
+
+
+def manual_figures(heading):
+    """The rows of the first table under this heading of docs/accuracy.md, by method."""
+    table = text("docs/accuracy.md").split(f"## {heading}")[1].split("\n\n")[2]
+    methods, _, *rows = ([cell.strip(" `") for cell in line.split("|")[2:-1]] for line in table.splitlines())
+    firsts = ([cell.split()[0] for cell in row] for row in rows)
+    return [
+        {
+            m: float(cell.rstrip("%")) / (100 if "%" in cell else 1)
+            for m, cell in zip(methods, row, strict=True)
+        }
+        for row in firsts
+    ]
 
 
 def test_four_stations_do_no_harm(places, refined):

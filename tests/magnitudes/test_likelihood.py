@@ -6,11 +6,10 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.stats import binom, norm
 
+from rebuild.common.errors import InputError
 from rebuild.config import Settings
 from rebuild.earth.geodesy import distance_azimuth, unit_vectors
-from rebuild.errors import InputError
 from rebuild.formats.stations.thresholds import THRESHOLDS, read_thresholds, write_thresholds
-from rebuild.groups import group_median
 from rebuild.magnitudes import censored
 from rebuild.magnitudes.likelihood import likelihood_columns
 from rebuild.magnitudes.reporting import survey
@@ -33,6 +32,7 @@ from rebuild.tables import (
     make_table,
     reals,
 )
+from rebuild.tables.groups import group_median
 
 SETTINGS, NONE_GIVEN = Settings(), THRESHOLDS.empty_table()
 

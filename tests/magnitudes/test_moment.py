@@ -6,9 +6,9 @@ from pipeline.samples import rebuild, rows, run_here, settings_for
 from support import read
 from synthetic import event, hypocentre, picks
 
+from rebuild.common.errors import InputError
 from rebuild.config import load_settings
 from rebuild.config.sections.mw import RELATIONS, MwSettings, Rule
-from rebuild.errors import InputError
 from rebuild.formats.bulletins.isf.writer import write_isf
 from rebuild.formats.catalogues.reader import read_catalogue
 from rebuild.magnitudes.moment import NO_MAGNITUDE, NO_RULE, OUT_OF_RANGE, convert, mw_columns

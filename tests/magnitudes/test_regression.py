@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.magnitudes.regression import BentLine, fit_hinged_line, fit_line
 
 LINE, BENT = BentLine(0, -1.0, 1.2, 1.2), BentLine(6.0, 6.1, 0.65, 1.2)

@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 
-from rebuild.groups import group_best, text_codes
 from rebuild.tables import EVENTS, BulletinTables, make_table, reals, with_columns
+from rebuild.tables.groups import group_best, text_codes
 
 
 def pull_apart(bulletin, picks="none"):

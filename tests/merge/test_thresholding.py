@@ -8,7 +8,7 @@ from synthetic import RING, event, hypocentre, moved, picks
 from rebuild.config import Settings, load_settings
 from rebuild.stages.catalogue import reported_catalogue, thresholded_catalogue
 from rebuild.stages.compile.write_back import relocated_bulletin
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.tables import MAGNITUDES, SEARCH_AUTHOR, BulletinTables, make_table
 
 TRUTH = hypocentre()
@@ -73,12 +73,12 @@ def test_each_rule_of_the_summary(places, report, to_review, review_rule, to_loc
 def test_relocation_can_be_restricted(choice, located):
     reports = ("SEARCH", None, RING, "A", "0"), ("A", 4, AROUND, "A", "1"), ("A", 4, RING, "A", "2")
     bulletin = BulletinTables.concat([reported(*report) for report in reports])
-    everything = Relocator(Settings()).relocate(bulletin, [])
+    everything = load_relocator(Settings()).relocate(bulletin, [])
     assert everything.catalogue["status"].to_pylist() == ["located"] * 3
     assert everything.catalogue["found_by_search"].to_pylist() == [True, False, False]
     assert reported_catalogue(bulletin)["found_by_search"].to_pylist() == [True, False, False]
 
-    relocator = Relocator(load_settings([], [f"thresholding.relocate={choice}"], {}))
+    relocator = load_relocator(load_settings([], [f"thresholding.relocate={choice}"], {}))
     some = relocator.relocate(bulletin, [])
     assert some.catalogue.take(located) == everything.catalogue.take(located)
     lines = bulletin.rows_of(bulletin.arrivals, np.array(located))

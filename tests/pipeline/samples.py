@@ -5,7 +5,8 @@ import io
 import os
 import subprocess
 import sys
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import chdir, closing, redirect_stderr, redirect_stdout
+from dataclasses import replace
 from datetime import timedelta
 from unittest.mock import patch
 
@@ -16,10 +17,9 @@ from rebuild.cli import main
 from rebuild.config import load_settings
 from rebuild.engine.plan import Plan
 from rebuild.engine.progress import Progress, job_progress, job_statuses
-from rebuild.engine.scheduler.job_process import job_name, run_job
-from rebuild.engine.scheduler.launch import open_folder
-from rebuild.engine.status import assess
+from rebuild.engine.scheduler.job_process import run_job
 from rebuild.formats.bulletins.isf.writer import write_isf
+from rebuild.stages.folder import RunFolder
 from rebuild.stages.workflow import WORKFLOW
 
 CAUCASUS_ID = "840268"
@@ -62,11 +62,12 @@ def settings_for(home, *assignments):
 def run_here(settings, until="compile", cores=1):
     """The due jobs one after another, in this process. Returns (months, events) relocated in each pass."""
     plan = Plan(WORKFLOW, settings)
-    lock = open_folder(plan)
+    lock = plan.open()
     try:
-        for stage in assess(plan)[: WORKFLOW.names.index(until) + 1]:
-            if not stage.done:
-                _run_rule(plan, stage.rule, cores)
+        for stage in plan.assess():
+            if not stage.done and WORKFLOW.names.index(stage.name) <= WORKFLOW.names.index(until):
+                with closing(job_progress(plan.folder, stage.name)) as progress:
+                    run_job(plan, stage.name, cores, progress)
     finally:
         os.close(lock)
     passes = [
@@ -76,18 +77,12 @@ def run_here(settings, until="compile", cores=1):
     return [(sum(j.relocated_months for j in jobs), sum(j.relocated_events for j in jobs)) for jobs in passes]
 
 
-def _run_rule(plan, rule, cores):
-    for batch in plan.batches() if WORKFLOW[rule].in_batches else [""]:
-        progress = job_progress(plan.folder, job_name(rule, batch))
-        try:
-            run_job(WORKFLOW, WORKFLOW[rule], plan.settings, cores, progress, batch)
-        finally:
-            progress.close()
-
-
 def run_stage(name, settings, progress=None):
     """One stage alone, whatever the state of the others."""
-    run_job(WORKFLOW, WORKFLOW[name], settings, 1, progress or Progress())
+    alone = replace(WORKFLOW, stages=(WORKFLOW[name],))
+    for manifest in RunFolder(settings.out).manifests.glob(f"{name}-*"):
+        manifest.unlink()
+    run_job(Plan(alone, settings), name, 1, progress or Progress())
 
 
 def rows(path):

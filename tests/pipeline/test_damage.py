@@ -9,11 +9,11 @@ import pytest
 from pipeline.samples import contents, rows, run_here, settings_for, write_february
 
 from rebuild.cli.stage_lines import status_lines
+from rebuild.common.errors import InputError, RunError
 from rebuild.config.sections.comparison import ComparisonSettings
 from rebuild.engine.process import describe_failure
 from rebuild.engine.progress import Progress
 from rebuild.engine.status import run_state
-from rebuild.errors import InputError, RunError
 from rebuild.formats.bulletins.registry import read_bulletin
 from rebuild.stages.folder import RunFolder
 from rebuild.stages.relocate.relocator import Relocator

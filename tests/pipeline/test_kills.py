@@ -13,9 +13,9 @@ import pytest
 from pipeline.samples import contents, rebuild, run_here, settings_for
 
 from rebuild.cli.stage_lines import status_lines
+from rebuild.common.errors import RunError
 from rebuild.engine.claims import is_claimed
 from rebuild.engine.status import run_state
-from rebuild.errors import RunError
 from rebuild.stages.folder import RunFolder
 from rebuild.stages.workflow import WORKFLOW
 
@@ -84,7 +84,7 @@ def assert_no_second_run(home, run, job_id):
         if process.pid != job_id:
             process.kill()
     wait_until(lambda: not is_claimed(RunFolder(home / "out")))
-    with pytest.raises(RunError, match="its job relocate-200102-200104 is at work"):
+    with pytest.raises(RunError, match="its job relocate is at work"):
         run_here(settings_for(home))
     assert "out: running" in status(home)
 

@@ -3,8 +3,8 @@
 import pytest
 from pipeline.samples import rebuild, settings_for, write_february
 
+from rebuild.common.errors import InputError
 from rebuild.engine.plan import Plan
-from rebuild.errors import InputError
 from rebuild.stages.workflow import WORKFLOW
 
 

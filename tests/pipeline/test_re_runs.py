@@ -15,6 +15,7 @@ from pipeline.samples import (
 )
 
 from rebuild.cli.stage_lines import dry_run_lines
+from rebuild.config import Settings
 from rebuild.engine.plan import Plan
 from rebuild.formats.bulletins.isf.writer import write_isf
 from rebuild.stages.workflow import WORKFLOW
@@ -51,7 +52,9 @@ def assert_as_from_scratch(home, *assignments):
 
 def test_a_dry_run_before_any_run_makes_no_folder(three_months, tmp_path):
     shutil.copytree(three_months / "in", tmp_path / "in")
-    assert foretold(tmp_path) == dict.fromkeys(WORKFLOW.names, "not finished yet")
+    assert foretold(tmp_path) == dict.fromkeys(
+        [stage.name for stage in WORKFLOW.wanted(Settings())], "not finished yet"
+    )
     assert not (tmp_path / "out").exists()
 
 
@@ -139,5 +142,5 @@ def test_an_input_added(finished):
 )
 def test_the_first_rule_that_a_setting_makes_snakemake_run(three_months, setting, first_rule):
     changes = ([], [setting.format(home=three_months)])
-    old, new = (Plan(WORKFLOW, settings_for(three_months, *given)).fingerprints for given in changes)
-    assert next((rule for rule in WORKFLOW.names if old[rule] != new[rule]), None) == first_rule
+    old, new = (Plan(WORKFLOW, settings_for(three_months, *given)).dependencies for given in changes)
+    assert next((rule for rule in old if old[rule]["whole"] != new[rule]["whole"]), None) == first_rule

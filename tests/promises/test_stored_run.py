@@ -13,7 +13,7 @@ from pipeline.samples import rebuild as command
 from promises.stored import EVENTS, INPUT, STORED, unpacked
 
 import rebuild
-from rebuild.versions import FORMAT_VERSION
+from rebuild.common.versions import FORMAT_VERSION
 
 KEY = "rebuild_format_version"
 TABLES = ("events", "origins", "magnitudes", "arrivals", "unassociated")

@@ -21,6 +21,7 @@ from rebuild.config.sections.report import ReportSettings
 from rebuild.engine.progress import Progress
 from rebuild.report.blocks import Picture
 from rebuild.report.sections.moment import moment_magnitudes
+from rebuild.tables import CATALOGUE
 
 MARKUP = "<script>document.title='ran'</script><img src=x> $\\frac$"
 # A frame's parent sees whether each image was decoded, which the page's own policy lets no script do.
@@ -111,7 +112,9 @@ def test_a_report_stands_until_an_input_changes_and_has_the_same_bytes(tmp_path)
 @pytest.mark.parametrize("days", [["2010-12-20"], ["0001-01-01", "1356-10-18", "2010-12-20"]])
 def test_mw_against_time_takes_one_moment_or_two_thousand_years(days):
     time_s = np.array(days, "datetime64[s]").astype(float)
-    census = take_census([], MwSettings())._replace(time_s=time_s, mw=np.full(len(days), 6.6))
+    census = take_census([], CATALOGUE.empty_table(), MwSettings())._replace(
+        time_s=time_s, mw=np.full(len(days), 6.6)
+    )
     blocks = moment_magnitudes(SimpleNamespace(census=census, settings=ReportSettings()))
     assert [block.title for block in blocks if isinstance(block, Picture)] == ["Mw against time"]
 

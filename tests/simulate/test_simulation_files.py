@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from rebuild.cli.commands import app
 from rebuild.cli.options import year_range
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.registry import read_bulletin
 from rebuild.tables import BulletinTables
 

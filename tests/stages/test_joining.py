@@ -7,9 +7,9 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 
+from rebuild.common.errors import InputError
 from rebuild.config import Settings
 from rebuild.engine.progress import Progress
-from rebuild.errors import InputError
 from rebuild.formats.files import limits, opening
 from rebuild.stages.scratch import partitioned
 from rebuild.stages.shards import input_problems, stored_bulletins

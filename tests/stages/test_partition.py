@@ -2,12 +2,12 @@ import pyarrow.dataset as ds
 import pytest
 from pipeline.samples import contents, rewritten, run_stage, write_copies, write_times
 
+from rebuild.common.errors import InputError
+from rebuild.common.storage import read_json
+from rebuild.common.versions import FORMAT_VERSION_KEY
 from rebuild.config import Settings
-from rebuild.errors import InputError
 from rebuild.stages.folder import RunFolder
-from rebuild.storage import read_json
 from rebuild.tables import BULLETIN_SCHEMAS
-from rebuild.versions import FORMAT_VERSION_KEY
 
 LINES = 255  # the Caucasus event's phase lines, as ObsPy counts them
 

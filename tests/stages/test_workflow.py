@@ -8,8 +8,8 @@ from pkgutil import resolve_name
 import pytest
 from pipeline.samples import run_here, settings_for, write_february
 
+from rebuild.common.fingerprints import checksum
 from rebuild.config import Settings
-from rebuild.engine.fingerprints import checksum
 from rebuild.engine.plan import Plan
 from rebuild.stages.workflow import WORKFLOW
 
@@ -19,17 +19,17 @@ from rebuild.stages.workflow import WORKFLOW
     [
         ("model.name=iasp91", "merge"),
         ("locator.method=legacy", "merge"),
-        ("calibration.truth={home}/in/feb.isf", "relocate"),
+        ("calibration.truth={home}/in/feb.isf", "calibrate"),
         ("thresholding.relocate=to_locate", "relocate"),
-        ("station_terms.enabled=true", "grid"),
+        ("station_terms.enabled=true", "station_terms"),
     ],
 )
 def test_a_setting_bears_on_the_rules_from_the_first_that_uses_it(tmp_path, assignment, first):
     write_february(tmp_path / "in")
-    before = Plan(WORKFLOW, settings_for(tmp_path)).fingerprints
-    after = Plan(WORKFLOW, settings_for(tmp_path, assignment.format(home=tmp_path))).fingerprints
-    rules = list(before)
-    assert [rule for rule in rules if before[rule] != after[rule]] == rules[rules.index(first) :]
+    before = Plan(WORKFLOW, settings_for(tmp_path)).dependencies
+    after = Plan(WORKFLOW, settings_for(tmp_path, assignment.format(home=tmp_path))).dependencies
+    rules = list(after)
+    assert [rule for rule in rules if before.get(rule) != after[rule]] == rules[rules.index(first) :]
 
 
 def test_the_provenance_lists_the_edits(finished):
@@ -57,8 +57,11 @@ def test_rules_that_locate_nothing_load_no_compiler():
     assert (done.stderr, done.stdout.strip()) == ("", "")
 
 
-def test_a_stage_names_a_function_and_reads_only_earlier_stages():
-    for number, stage in enumerate(WORKFLOW.stages):
-        assert callable(resolve_name(stage.function))
-        assert set(stage.reads) <= set(WORKFLOW.names[:number])
+def test_every_step_names_a_function():
+    on = {"enabled": True}
+    asked = dict.fromkeys(("station_terms", "joint", "likelihood"), on)
+    settings = Settings(calibration={"truth": "a"}, mw={"fit": True}, comparison={"old": "b"}, **asked)
+    assert WORKFLOW.wanted(settings) == list(WORKFLOW.stages)
+    for stage in WORKFLOW.stages:
+        assert all(callable(resolve_name(f"{stage.module}:{step.plan}")) for step in stage.steps(settings))
         assert set(stage.settings) <= set(Settings.model_fields)

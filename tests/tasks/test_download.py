@@ -14,10 +14,10 @@ import pytest
 from pydantic import ValidationError
 
 from rebuild.cli import download as downloading
+from rebuild.common.errors import InputError, RunError
 from rebuild.config.sections.download import DownloadSettings
 from rebuild.engine.locks import hold
 from rebuild.engine.progress import Progress
-from rebuild.errors import InputError, RunError
 from rebuild.tasks.download import transfer
 from rebuild.tasks.download.task import download
 

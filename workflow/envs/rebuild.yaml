@@ -3,33 +3,33 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - contourpy>=1.2
+  - contourpy>=1.2.1
   - dask>=2025.1
   - distributed>=2025.1
   - filelock>=3.13
   - h5netcdf>=1.7
   - h5py
   - jinja2>=3.1
-  - llvmlite>=0.44
+  - llvmlite>=0.46
   - matplotlib>=3.9
-  - numba>=0.61
-  - numpy>=2.0
-  - obspy>=1.4.2
+  - numba>=0.64
+  - numpy>=2.4.5
+  - obspy>=1.5
   - pillow>=10
   - platformdirs>=4
   - plotly>=6
-  - psutil>=5.9
+  - psutil>=5.9.4
   - pyarrow>=18
   - pydantic>=2.9
-  - pyyaml>=6
-  - requests>=2.32
+  - pyyaml>=6.0.3
+  - requests>=2.32.2
   - rich>=13
-  - scipy>=1.14
+  - scipy>=1.15
   - shapely>=2.1
   - typer>=0.20
   - urllib3>=2.2
-  - xarray>=2025.1
-  - zarr>=3
+  - xarray>=2025.4
+  - zarr>=3.0.8
   - pip
   - pip:
       - ellipticipy>=1.0.1

@@ -11,8 +11,8 @@ from rebuild.analysis.matching import Matches, is_located, located_in_both, matc
 from rebuild.config.sections.comparison import ComparisonSettings
 from rebuild.earth.geodesy import KM_PER_DEGREE, distance_azimuth
 from rebuild.earth.regions import SEISMIC_REGION_NAMES, geographic_region, seismic_region
-from rebuild.groups import group_median, group_quantile
 from rebuild.tables import COUNT, REAL, TEXT, TIME, Indices, make_table, reals
+from rebuild.tables.groups import group_median, group_quantile
 
 MAGNITUDE_SCALES = ("mb", "ms", "mw")
 COLUMNS = ["event_id", "status", "time", "latitude", "longitude", "depth_km", *MAGNITUDE_SCALES]
@@ -56,15 +56,16 @@ class Unshared(NamedTuple):
     not_located_in_new: int
 
 
-def compare_catalogues(
-    new: pa.Table, old: pa.Table, settings: ComparisonSettings, entropy: pa.Table | None = None
-) -> ComparisonTables:
-    """Match two catalogues, which need only `COLUMNS`, and say all that differs.
-
-    The `entropy` is the costly part, and may have been found already.
-    """
+def compare_catalogues(new: pa.Table, old: pa.Table, settings: ComparisonSettings) -> ComparisonTables:
+    """Match two catalogues, which need only `COLUMNS`, and say all that differs."""
     matches = match_events(new, old, settings)
-    entropy = entropy_by_region(new, old, matches, settings) if entropy is None else entropy
+    return tabulate(new, old, matches, entropy_by_region(new, old, matches, settings), settings)
+
+
+def tabulate(
+    new: pa.Table, old: pa.Table, matches: Matches, entropy: pa.Table, settings: ComparisonSettings
+) -> ComparisonTables:
+    """The same, given their matches and their `ENTROPY` table."""
     moved = shifts(new, old, matches)
     won, missed = gained(new, old, matches), lost(new, old, matches)
     counts = {

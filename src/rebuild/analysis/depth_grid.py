@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from rebuild.common.storage import atomic
+from rebuild.common.versions import FORMAT_VERSION, FORMAT_VERSION_KEY
 from rebuild.config.sections.grid import GridSettings
 from rebuild.earth.depth_grid import DepthNodes, empty_grid, nearest_node
-from rebuild.groups import Reals, group_quantile
-from rebuild.storage import atomic
-from rebuild.versions import FORMAT_VERSION, FORMAT_VERSION_KEY
+from rebuild.tables.groups import Reals, group_quantile
 
 _QUANTILES = {"min_km": 0.0, "q25_km": 0.25, "median_km": 0.5, "q75_km": 0.75, "max_km": 1.0}
 _ABOUT = {

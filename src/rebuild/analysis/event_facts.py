@@ -9,8 +9,6 @@ import pyarrow.compute as pc
 from rebuild.analysis.first_arrivals import reported_spellings
 from rebuild.config.sections.review import QueueSettings
 from rebuild.earth.geodesy import KM_PER_DEGREE, distance_azimuth
-from rebuild.groups import Reals, group_best, group_median, group_quantile, text_codes
-from rebuild.standing import accepted_values
 from rebuild.tables import (
     SEARCH_AUTHOR,
     START_AUTHOR,
@@ -21,6 +19,8 @@ from rebuild.tables import (
     reals,
     seconds,
 )
+from rebuild.tables.groups import Reals, group_best, group_median, group_quantile, text_codes
+from rebuild.tables.rejections import accepted_values
 
 _FROM_CATALOGUE = [
     *("event_id", "status", "time", "latitude", "longitude", "depth_km", "depth_type"),

@@ -5,13 +5,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.earth.geodesy import distance_azimuth
-from rebuild.earth.lookup import look_up
 from rebuild.earth.phases import CURVE_NAMES, EARLIEST, FIRST_P, FIRST_S
-from rebuild.earth.travel_times import TravelTimes
-from rebuild.groups import Reals, group_best, text_codes
+from rebuild.locator.forward.correction import PLACE_COLUMNS, Sensors, ray_ends
+from rebuild.locator.forward.model import ForwardModel
 from rebuild.locator.picks.names import UNNAMED, report_number, standard_name
 from rebuild.locator.picks.station_list import station_keys
 from rebuild.tables import LOCATED, BulletinTables, Indices, Relocation, reals, seconds
+from rebuild.tables.groups import Reals, group_best, text_codes
 
 # Farther off, the first wave that a station sees is often not the first to arrive.
 FARTHEST_P_DEG, FARTHEST_S_DEG = 100.0, 80.0
@@ -27,9 +27,13 @@ def reported_spellings(arrivals: pa.Table) -> tuple[Indices, list[str]]:
 
 
 def first_arrivals(
-    bulletin: BulletinTables, relocation: Relocation, tables: TravelTimes, event_stations: int
+    bulletin: BulletinTables, relocation: Relocation, model: ForwardModel, event_stations: int
 ) -> pa.Table:
-    """A row for each station with a first P of a located event. The S columns are NaN where it has no S."""
+    """A row for each station with a first P of a located event. The S columns are NaN where it has no S.
+
+    `model` has no corrections, since the locator's own are in the fits. A travel time is less all that the
+    model adds to its tables, so that the station can be tried at other places.
+    """
     arrivals, (catalogue, fits) = bulletin.arrivals, relocation
     event, (station, stations) = bulletin.event_of(arrivals), text_codes(_station_names(arrivals, fits))
     trusted = np.asarray(pc.equal(catalogue["status"], LOCATED)) & (
@@ -38,29 +42,34 @@ def first_arrivals(
     latitude, longitude, depth_km = (
         reals(catalogue[name])[event] for name in ("latitude", "longitude", "depth_km")
     )
-    place = reals(fits["station_latitude"]), reals(fits["station_longitude"])
-    distance_deg, _ = distance_azimuth(latitude, longitude, *place)
+    place = tuple(reals(fits[name]) for name in PLACE_COLUMNS)
+    distance_deg, _ = distance_azimuth(latitude, longitude, *place[:2])
+    sensors, sources = Sensors.of(arrivals, place), ray_ends(latitude, longitude, depth_km)
+    base = np.asarray(pc.fill_null(pc.index_in(fits["base_model"], pa.array(model.bases)), -1))
+    base = np.where(base < 0, model.choose_base(sensors, sources), base)
     time_s = seconds(arrivals["time"])
-    travel_s = time_s - seconds(catalogue["time"])[event]
+    travel_s = time_s - seconds(catalogue["time"])[event] - np.nan_to_num(reals(fits["correction_s"]))
     pairs, pair = np.unique(event * len(stations) + station, return_inverse=True)
     name, spellings = reported_spellings(arrivals)
 
-    def earliest(curve: int, farthest_deg: float) -> tuple[Indices, Reals]:
-        """By pair, the line and its residual; NaN where there is none."""
+    def earliest(curve: int, farthest_deg: float) -> tuple[Indices, Reals, Reals]:
+        """By pair, the line, its travel time and its residual; NaN where there is none."""
         named = np.isin(spellings, EARLIEST[CURVE_NAMES[curve]])[name]
         lines = np.flatnonzero(named & trusted[event] & ~np.isnan(travel_s) & (distance_deg <= farthest_deg))
         best = group_best(pair[lines], -travel_s[lines], len(pairs))
         line = np.append(lines, 0)[best]
-        path = distance_deg[line], depth_km[line]
-        first_s = look_up(tables, curve, *path)
+        path, first_s = (distance_deg[line], depth_km[line]), np.full(len(line), np.nan)
+        found = line[best >= 0]
+        first_s[best >= 0] = model.predict(sensors.take(found), sources[found], curve, base[found]).time_s
         # A station that reports only Pg where Pn comes well before it has no first arrival.
         own = np.array([CURVE_NAMES.index(text) if text in _CRUSTAL else curve for text in spellings], int)
-        own_s = look_up(tables, own[name[line]], *path)
-        later = np.where(np.isnan(own_s), path[0] > _CROSSOVER_DEG, own_s > first_s + _STILL_FIRST_S)
-        return line, np.where((best < 0) | later, np.nan, travel_s[line] - first_s)
+        own_s, tabulated_s = model.tabulated(own[name[line]], *path), model.tabulated(curve, *path)
+        later = np.where(np.isnan(own_s), path[0] > _CROSSOVER_DEG, own_s > tabulated_s + _STILL_FIRST_S)
+        residual_s = np.where(later, np.nan, travel_s[line] - first_s)
+        return line, tabulated_s + residual_s, residual_s
 
-    p_line, p_residual_s = earliest(FIRST_P, FARTHEST_P_DEG)
-    s_line, s_residual_s = earliest(FIRST_S, FARTHEST_S_DEG)
+    p_line, p_travel_s, p_residual_s = earliest(FIRST_P, FARTHEST_P_DEG)
+    _, s_travel_s, s_residual_s = earliest(FIRST_S, FARTHEST_S_DEG)
     kept = ~np.isnan(p_residual_s)
     line = p_line[kept]
     return pa.table(
@@ -72,8 +81,8 @@ def first_arrivals(
             "latitude": latitude[line],
             "longitude": longitude[line],
             "depth_km": depth_km[line],
-            "p_travel_s": travel_s[line],
-            "s_travel_s": np.where(np.isnan(s_residual_s), np.nan, travel_s[s_line])[kept],
+            "p_travel_s": p_travel_s[kept],
+            "s_travel_s": s_travel_s[kept],
             "p_residual_s": p_residual_s[kept],
             "s_residual_s": s_residual_s[kept],
         }

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import Problem
-from rebuild.groups import text_codes
+from rebuild.common.errors import Problem
 from rebuild.locator.picks.names import NOT_AN_ARRIVAL, report_number
 from rebuild.locator.picks.stations import AMBIGUOUS, NO_COORDINATES, NOT_LISTED
 from rebuild.tables import BELOW_GRADE, GRADES, LOCATED, BulletinTables, Relocation, is_true, reals
+from rebuild.tables.groups import text_codes
 
 _UNUSED = "amplitudes:"
 """Before a type's name, the key of those that gave no magnitude."""

@@ -1,7 +1,7 @@
 """What magnitudes a bulletin has, and what became of them, gathered a month at a time."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.config.sections.mw import MwSettings, Piece, Rule
-from rebuild.groups import Reals
 from rebuild.magnitudes.moment import observed_magnitudes
 from rebuild.magnitudes.pairs import chosen_rows, is_direct, reported_mw_rows
-from rebuild.standing import is_withdrawn
 from rebuild.tables import BulletinTables, reals, seconds
+from rebuild.tables.groups import Reals
+from rebuild.tables.rejections import is_withdrawn
 
 _SOURCE = ["mw_agency", "mw_type", "mw_relation"]
 
@@ -45,57 +45,45 @@ class Census(NamedTuple):
     mw: Reals
 
 
-class Count(NamedTuple):
-    """The census of one part of a bulletin."""
-
-    kinds: dict[Any, int]
-    sources: dict[Any, int]
-    reasons: dict[str, int]
-    pairs: dict[tuple[str, str], Reals]
-    history: Reals
-
-
-def count_part(bulletin: BulletinTables, catalogue: pa.Table, settings: MwSettings, own_author: str) -> Count:
-    """Of a rebuilt bulletin and its catalogue, row for row."""
+def count_part(
+    bulletin: BulletinTables, catalogue: pa.Table, settings: MwSettings, own_author: str
+) -> dict[str, list[Any]]:
+    """The census of a rebuilt bulletin and its catalogue, row for row, as lists that JSON can hold."""
     year = pc.year(catalogue["time"]).take(bulletin.event_of(bulletin.magnitudes))
-    with_mw = catalogue.select(["time", "mw", *_SOURCE]).filter(pc.is_valid(catalogue["mw"]))
-    return Count(
-        _tally(bulletin.magnitudes.select(["author", "magnitude_type"]).append_column("year", year)),
-        _tally(with_mw.select(_SOURCE)),
-        {why: count for (why,), count in _tally(catalogue.select(["mw_reason"])).items() if why},
-        _pairs_with_mw(bulletin, reals(catalogue["depth_km"]), settings, own_author),
-        np.array([seconds(with_mw["time"]), reals(with_mw["mw"])]),
-    )
+    pairs = _pairs_with_mw(bulletin, reals(catalogue["depth_km"]), settings, own_author)
+    return {
+        "kinds": _tally(bulletin.magnitudes.select(["author", "magnitude_type"]).append_column("year", year)),
+        "sources": _tally(catalogue.select(_SOURCE).filter(pc.is_valid(catalogue["mw"]))),
+        "reasons": _tally(catalogue.select(["mw_reason"])),
+        "pairs": [(key, found.tolist()) for key, found in pairs.items()],
+    }
 
 
-def take_census(parts: Iterable[Count], settings: MwSettings) -> Census:
-    kinds: Counter[Any] = Counter()
-    sources: Counter[Any] = Counter()
-    reasons: Counter[str] = Counter()
+def take_census(parts: Iterable[Mapping[str, Any]], with_mw: pa.Table, settings: MwSettings) -> Census:
+    """From what `count_part` gave, and the `time` and `mw` of every event that has both."""
+    kinds, sources, reasons = Counter[Any](), Counter[Any](), Counter[str]()
     pairs: dict[tuple[str, str], list[Reals]] = defaultdict(list)
-    history = [np.empty((2, 0))]
     for part in parts:
-        kinds.update(part.kinds)
-        sources.update(part.sources)
-        reasons.update(part.reasons)
-        history.append(part.history)
-        for key, found in part.pairs.items():
-            pairs[key].append(found)
+        kinds.update({tuple(key): count for key, count in part["kinds"]})
+        sources.update({tuple(key): count for key, count in part["sources"]})
+        reasons.update({why: count for (why,), count in part["reasons"] if why})
+        for (name, scale), found in part["pairs"]:
+            pairs[name, scale].append(np.array(found))
     relations = []
     for (name, scale), found_pairs in pairs.items():
         types = settings.spellings(scale)
         if used := sum(count for (_, kind, by), count in sources.items() if by == name and kind in types):
             magnitude, mw = np.concatenate(found_pairs, axis=1)
             relations.append(RelationData(name, scale, settings.pieces(name), used, magnitude, mw))
-    time_s, mw = np.concatenate(history, axis=1)
+    time_s, mw = seconds(with_mw["time"]), reals(with_mw["mw"])
     return Census(kinds, sources, reasons, sorted(relations, key=lambda each: -each.converted), time_s, mw)
 
 
-def _tally(table: pa.Table) -> dict[tuple[Any, ...], int]:
+def _tally(table: pa.Table) -> list[tuple[Any, int]]:
     """How often each row occurs, with null as the empty text."""
     counted = table.group_by(table.column_names, use_threads=False).aggregate([([], "count_all")])
     keys = [["" if v is None else v for v in counted[name].to_pylist()] for name in table.column_names]
-    return dict(sorted(zip(zip(*keys, strict=True), counted["count_all"].to_pylist(), strict=True)))
+    return sorted(zip(zip(*keys, strict=True), counted["count_all"].to_pylist(), strict=True))
 
 
 def _pairs_with_mw(

@@ -11,8 +11,8 @@ from rebuild.config.sections.review import QueueSettings
 from rebuild.earth.depth_grid import nearest_node
 from rebuild.earth.geodesy import KM_PER_DEGREE, distance_azimuth
 from rebuild.earth.regions import region_names
-from rebuild.groups import Reals
 from rebuild.tables import COUNT, LOCATED, REAL, TEXT, TIME, make_table, reals, seconds, with_columns
+from rebuild.tables.groups import Reals
 
 QUEUE = pa.schema(
     {
@@ -59,11 +59,6 @@ class GridDepths(NamedTuple):
 
     depth_km: Reals
     iqr_km: Reals
-
-
-def review_queue(facts: pa.Table, grid: GridDepths, settings: QueueSettings) -> tuple[pa.Table, int]:
-    """The queue, from a table of `event_facts`, and how many events have a reason to be in it."""
-    return merged_queue([queue_of_part(facts, slice(None), grid, settings)], settings)
 
 
 def merged_queue(parts: Iterable[tuple[pa.Table, int]], settings: QueueSettings) -> tuple[pa.Table, int]:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rebuild.groups import Reals
 from rebuild.tables import reals
+from rebuild.tables.groups import Reals
 
 RESAMPLES = 1000
 LEVEL = 0.95

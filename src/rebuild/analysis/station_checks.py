@@ -13,12 +13,12 @@ from rebuild.analysis.station_faults import (
     StationMove,
     find_fault,
 )
+from rebuild.common.constants import SMAD_SCALE
 from rebuild.config.sections.review import StationCheckSettings
-from rebuild.constants import SMAD_SCALE
 from rebuild.earth.geodesy import KM_PER_DEGREE
-from rebuild.earth.travel_times import TravelTimes
-from rebuild.groups import group_median, text_codes
+from rebuild.locator.forward.model import ForwardModel
 from rebuild.tables import COUNT, REAL, TEXT, TIME, make_table, reals
+from rebuild.tables.groups import group_median, text_codes
 
 STATION_CHECKS = pa.schema(
     {
@@ -43,7 +43,7 @@ _PLACED_SHARE, _PLACED_DEG = 0.25, 0.5
 
 
 def check_stations(
-    first: pa.Table, year: int, tables: TravelTimes, settings: StationCheckSettings
+    first: pa.Table, year: int, model: ForwardModel, settings: StationCheckSettings
 ) -> pa.Table:
     """A row for each station of a table of `first_arrivals`, in alphabetical order."""
     station, codes = text_codes(first["station"])
@@ -64,7 +64,7 @@ def check_stations(
     far_off = (np.abs(median_s) > 2 * settings.residual_s) & (np.diff(bounds) >= settings.fewest_arrivals)
     for suspect in np.flatnonzero((large >= settings.fewest_arrivals) | far_off):
         own = arrivals.part(slice(bounds[suspect], bounds[suspect + 1]))
-        if fault := find_fault(own, tables, settings):
+        if fault := find_fault(own, model, settings):
             flags[suspect] = _flag_columns(own.part(fault.rows), fault)
         elif far_off[suspect]:
             flags[suspect] = _flag_columns(own, Fault(UNEXPLAINED, slice(None), own.residual_s))

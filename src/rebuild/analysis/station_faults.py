@@ -12,10 +12,9 @@ import numpy as np
 from rebuild.config.sections.review import StationCheckSettings
 from rebuild.earth.geodesy import destination, distance_azimuth, positions, unit_vectors
 from rebuild.earth.layout import SLOWNESS
-from rebuild.earth.lookup import look_up
 from rebuild.earth.phases import FIRST_P, FIRST_S
-from rebuild.earth.travel_times import TravelTimes
-from rebuild.groups import Reals
+from rebuild.locator.forward.model import ForwardModel
+from rebuild.tables.groups import Reals
 
 FLAGS = CLOCK, COORDINATES, EITHER, UNEXPLAINED = (
     "clock",
@@ -82,7 +81,7 @@ class Fault(NamedTuple):
 
 
 def find_fault(
-    arrivals: StationArrivals, tables: TravelTimes, settings: StationCheckSettings
+    arrivals: StationArrivals, model: ForwardModel, settings: StationCheckSettings
 ) -> Fault | None:
     """The fault that explains most, if any does."""
     everything, before_s = slice(0, len(arrivals.time_s)), arrivals.residual_s
@@ -94,7 +93,7 @@ def find_fault(
     def gain(fault: Fault) -> Reals:
         return _misfit(before_s[fault.rows]) - _misfit(fault.left_s)
 
-    moves = [_fit_move(arrivals.part(rows), rows, tables) for rows in spans]
+    moves = [_fit_move(arrivals.part(rows), rows, model) for rows in spans]
     moves = [move for move in moves if _explains(before_s[move.rows], move.left_s, settings)]
     move = max(moves, key=lambda fault: gain(fault).sum(), default=None)
     if not clock or _changes_s_less_p(clock, settings):
@@ -167,13 +166,13 @@ def _best_run(scores: Reals) -> slice:
     return slice(int(np.argmin(sums[: stop + 1])), stop)
 
 
-def _fit_move(arrivals: StationArrivals, rows: slice, tables: TravelTimes) -> Fault:
+def _fit_move(arrivals: StationArrivals, rows: slice, model: ForwardModel) -> Fault:
     """Locate the station from the events, by reweighted least squares."""
     listed = arrivals.listed_position()
     some = arrivals.part(slice(None, None, len(arrivals.time_s) // _MOST_FITTED + 1))
-    start = place = _far_start(some, tables) if np.median(np.abs(some.residual_s[:, 0])) > _FAR_S else listed
+    start = place = _far_start(some, model) if np.median(np.abs(some.residual_s[:, 0])) > _FAR_S else listed
     for _ in range(_STEPS):
-        step_deg, normal = _step(some, place, start, tables)
+        step_deg, normal = _step(some, place, start, model)
         length_deg = min(float(np.hypot(*step_deg)), _LONGEST_STEP_DEG)
         latitude, longitude = destination(*place, length_deg, np.degrees(np.arctan2(*step_deg[::-1])))
         place = float(latitude), float(longitude)
@@ -185,34 +184,34 @@ def _fit_move(arrivals: StationArrivals, rows: slice, tables: TravelTimes) -> Fa
     offset_deg, azimuth_deg = map(float, distance_azimuth(*listed, *place))
     error_deg = float(np.linalg.eigvalsh(normal)[0] ** -0.5)
     move = StationMove(*place, offset_deg, azimuth_deg, error_deg, float(np.median(new_deg - old_deg)))
-    left_s = arrivals.travel_s - look_up(tables, _CURVES, new_deg[:, None], arrivals.depth_km[:, None])
+    left_s = arrivals.travel_s - model.tabulated(_CURVES, new_deg[:, None], arrivals.depth_km[:, None])
     return Fault(COORDINATES, rows, left_s, move=move)
 
 
-def _far_start(arrivals: StationArrivals, tables: TravelTimes) -> tuple[float, float]:
+def _far_start(arrivals: StationArrivals, model: ForwardModel) -> tuple[float, float]:
     """The best place on the circle that one travel time draws around its event."""
     one = np.argsort(arrivals.residual_s[:, 0])[len(arrivals.time_s) // 2]
     radii_deg = np.linspace(0, 100, 401)
-    times_s = look_up(tables, FIRST_P, radii_deg, arrivals.depth_km[one])
+    times_s = model.tabulated(FIRST_P, radii_deg, arrivals.depth_km[one])
     radius_deg = np.interp(arrivals.travel_s[one, 0], times_s, radii_deg)
     circle = destination(arrivals.latitude[one], arrivals.longitude[one], radius_deg, np.arange(0, 360, 5))
     latitude, longitude = (values[:, None] for values in circle)
     distance_deg, _ = distance_azimuth(latitude, longitude, arrivals.latitude, arrivals.longitude)
-    left_s = arrivals.travel_s[:, 0] - look_up(tables, FIRST_P, distance_deg, arrivals.depth_km)
+    left_s = arrivals.travel_s[:, 0] - model.tabulated(FIRST_P, distance_deg, arrivals.depth_km)
     left_s = np.nan_to_num(left_s, nan=_FAR_S)
     best = np.argmin(np.abs(left_s - np.median(left_s, axis=1, keepdims=True)).sum(axis=1))
     return float(circle[0][best]), float(circle[1][best])
 
 
 def _step(
-    arrivals: StationArrivals, place: tuple[float, float], start: tuple[float, float], tables: TravelTimes
+    arrivals: StationArrivals, place: tuple[float, float], start: tuple[float, float], model: ForwardModel
 ) -> tuple[Reals, Reals]:
     """One Gauss-Newton step north and east, and its normal matrix."""
     distance_deg, azimuth_deg = distance_azimuth(*place, arrivals.latitude, arrivals.longitude)
     path = _CURVES, distance_deg[:, None], arrivals.depth_km[:, None]
-    residual_s = arrivals.travel_s - look_up(tables, *path)
+    residual_s = arrivals.travel_s - model.tabulated(*path)
     known, residual_s = ~np.isnan(residual_s), np.nan_to_num(residual_s)
-    slopes = -np.nan_to_num(look_up(tables, *path, SLOWNESS))[..., None] * _north_east(azimuth_deg)[:, None]
+    slopes = -np.nan_to_num(model.tabulated(*path, SLOWNESS))[..., None] * _north_east(azimuth_deg)[:, None]
     # While the position is far off, nearly every residual is large and none is an outlier.
     width = max(1.0, float(np.median(np.abs(residual_s[:, 0]))) / _SCATTER_S[0])
     weights = known / (_SCATTER_S**2 + (residual_s / width) ** 2)

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rebuild.common.versions import FORMAT_VERSION, FORMAT_VERSION_KEY
 from rebuild.earth.phases import EARLIEST
-from rebuild.groups import text_codes
 from rebuild.tables import (
     COUNT,
     LOCATED,
@@ -19,7 +19,7 @@ from rebuild.tables import (
     reals,
     seconds,
 )
-from rebuild.versions import FORMAT_VERSION, FORMAT_VERSION_KEY
+from rebuild.tables.groups import text_codes
 
 # The histograms. Bin n of a quantity is centred on n steps; a distance bin starts at n steps.
 LINES = "lines"  # x: the event's year; y: 1 if the line is time-defining, else 0; no phase

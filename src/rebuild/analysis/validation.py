@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from rebuild.analysis.scores import estimates, quantile
 from rebuild.earth.geodesy import EARTH_RADIUS_KM
-from rebuild.groups import Reals, group_best
 from rebuild.tables import LOCATED, Indices, reals, seconds
+from rebuild.tables.groups import Reals, group_best
 
 MATCHED_ON = ["event_id", "source_ids", "time", "nass"]
 _KEPT = ["depth_type", "nsta", "gap_deg", "smaj_km", "smin_km", "strike_deg"]

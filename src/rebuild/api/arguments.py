@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
+from rebuild.common.errors import InputError
 from rebuild.config import Settings, load_settings
-from rebuild.errors import InputError
 
 PathName: TypeAlias = str | os.PathLike[str]
 PathNames: TypeAlias = PathName | Iterable[PathName]

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from rebuild import tables
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.shards import read_shard
 from rebuild.stages.folder import LOOSE
 

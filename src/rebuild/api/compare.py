@@ -11,8 +11,8 @@ from rebuild.api.arguments import GivenSettings, PathName, path_name, settings_f
 from rebuild.api.bulletin import Bulletin, catalogue_of, row_counts
 from rebuild.api.problems import announced
 from rebuild.api.run import Run
+from rebuild.common.errors import InputError
 from rebuild.engine.progress import Progress
-from rebuild.errors import InputError
 from rebuild.tasks.compare import compare_sources
 
 

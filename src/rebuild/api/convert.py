@@ -10,9 +10,9 @@ from rebuild import tables
 from rebuild.api.arguments import GivenSettings, PathName, PathNames, path_name, path_names, settings_from
 from rebuild.api.bulletin import Bulletin, catalogue_of, checked, conformed, published
 from rebuild.api.problems import announced
+from rebuild.common.errors import InputError, Problem
 from rebuild.engine.process import available_cores
 from rebuild.engine.progress import Progress
-from rebuild.errors import InputError, Problem
 from rebuild.formats.bulletins import obspy_formats
 from rebuild.formats.bulletins.registry import write_bulletin
 from rebuild.formats.catalogues.writer import write_catalogue

@@ -12,15 +12,15 @@ from rebuild import tables
 from rebuild.api.arguments import GivenSettings, PathName, PathNames, path_name, path_names, settings_from
 from rebuild.api.bulletin import Bulletin, as_shards, checked, published
 from rebuild.api.problems import announced
+from rebuild.common.errors import InputError, Problem
 from rebuild.config import Settings
 from rebuild.config.paths import anchored
 from rebuild.engine.process import available_cores
 from rebuild.engine.progress import Progress, Status
-from rebuild.errors import InputError, Problem
 from rebuild.stages.outputs import Written
 from rebuild.stages.scratch import partitioned
 from rebuild.stages.shards import in_time_order, loose_lines
-from rebuild.tasks.locate import located
+from rebuild.tasks.locate import located, one_pass
 
 
 def locate(
@@ -75,7 +75,7 @@ def _relocated(settings: Settings, cores: int, outcome: Written) -> tuple[tables
     # Threads, however large the bulletin: a worker process would run the caller's script again.
     jobs = settings.jobs.model_copy(update={"small_lines": sys.maxsize})
     with partitioned(settings.model_copy(update={"jobs": jobs}), cores, Progress(tell)) as job:
-        months = list(located(job, True, outcome))
+        months = list(located(one_pass(job), True, outcome))
         catalogues = [tables.CATALOGUE.empty_table(), *in_time_order([month.catalogue for month in months])]
         loose = pa.concat_tables([tables.ARRIVALS.empty_table(), *loose_lines(job.folder)])
     whole = tables.BulletinTables.concat([month.bulletin for month in months if month.bulletin])

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from rebuild.errors import Problem, describe_problem
-from rebuild.tables import TEXT
-
-PROBLEMS = pa.schema({"file": TEXT, "line": pa.int64(), "event": TEXT, "reason": TEXT})
+from rebuild.common.errors import Problem, describe_problem
+from rebuild.tables import PROBLEMS
 
 
 class ProblemWarning(UserWarning):

@@ -11,7 +11,7 @@ from rebuild.cli.counts import counted
 from rebuild.cli.display import show_first_problems
 from rebuild.cli.options import Assignments, Config, Strict, settings_from
 from rebuild.cli.progress import shown_progress
-from rebuild.errors import Problem, RunError
+from rebuild.common.errors import Problem, RunError
 
 if TYPE_CHECKING:
     from rebuild.analysis.comparison import ComparisonTables

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rebuild.cli.counts import counted, report_grades, report_intake
-from rebuild.errors import Problem, describe_problem
+from rebuild.common.errors import Problem, describe_problem
 
 if TYPE_CHECKING:
     from rebuild.stages.outputs import Written

@@ -11,7 +11,7 @@ from typer import Option
 from rebuild.cli.counts import counted
 from rebuild.cli.options import Assignments, Config, settings_from
 from rebuild.cli.progress import shown_progress
-from rebuild.errors import InputError, RunError
+from rebuild.common.errors import InputError, RunError
 
 CITATION = "International Seismological Centre, On-line Bulletin, https://doi.org/10.31905/D808B830"
 

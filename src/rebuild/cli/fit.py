@@ -9,7 +9,7 @@ from typer import Option
 from rebuild.cli.display import show_first_problems
 from rebuild.cli.options import Assignments, Config, Inputs, Strict, settings_from
 from rebuild.cli.progress import shown_progress
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 
 _KIND = "AGENCY:TYPE"
 

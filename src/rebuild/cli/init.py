@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 from rebuild.cli.options import DEFAULT_CONFIG, Assignments, Config, settings_from
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 
 
 def init(
@@ -21,8 +21,8 @@ def init(
     """
     settings, file = settings_from(config, assignments), file.expanduser()
 
+    from rebuild.common.storage import atomic
     from rebuild.config.template import settings_template
-    from rebuild.storage import atomic
 
     if file.exists() or file.is_symlink():
         raise InputError(f"{file} exists and is left as it is; name a new file, as in: rebuild init new.yaml")

@@ -21,8 +21,8 @@ from rebuild.cli.options import (
     settings_from,
 )
 from rebuild.cli.progress import shown_progress
+from rebuild.common.errors import InputError
 from rebuild.engine.process import available_cores
-from rebuild.errors import InputError
 
 
 def locate(

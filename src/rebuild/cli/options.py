@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 
 if TYPE_CHECKING:
     from rebuild.config import Settings

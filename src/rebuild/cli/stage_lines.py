@@ -7,7 +7,7 @@ from rebuild.cli.counts import counted, report_grades, report_intake
 from rebuild.cli.display import report_mw, warn_of_cut_files
 from rebuild.cli.progress import describe
 from rebuild.engine.progress import SNAKEMAKE, Status, overall
-from rebuild.engine.status import RunState, Standing
+from rebuild.engine.status import RunState, StageState
 from rebuild.stages.folder import RunFolder
 from rebuild.stages.workflow import WORKFLOW
 from rebuild.tasks.run import RunSummary
@@ -43,7 +43,7 @@ def report_run(summary: RunSummary, out: Path, elapsed_s: float) -> None:
     warn_of_cut_files(summary.cut_short)
 
 
-def dry_run_lines(stages: list[Standing]) -> Iterator[str]:
+def dry_run_lines(stages: list[StageState]) -> Iterator[str]:
     due = [stage for stage in stages if not stage.done]
     if not due:
         yield "Nothing to do: every result is up to date."
@@ -54,27 +54,27 @@ def dry_run_lines(stages: list[Standing]) -> Iterator[str]:
         reasons = [reason for reason in (*stage.changes, *stage.damage) if reason not in told]
         told.update(reasons)
         if reasons:
-            every_month = stage.rule == "relocate" and stage.changes
+            every_month = stage.name == "relocate" and stage.changes
             why = f"{'every month, as ' if every_month else ''}{_listed(reasons)}"
         elif stage.finished_once:
-            why = WORKFLOW[stage.rule].when_following
+            why = WORKFLOW[stage.name].when_following
         else:
             why = "not finished yet"
-        yield _row(stage.rule, why)
-    if standing := [stage.rule for stage in stages if stage.done]:
-        yield f"Would keep: {', '.join(standing)}."
+        yield _row(stage.name, why)
+    if kept := [stage.name for stage in stages if stage.done]:
+        yield f"Would keep: {', '.join(kept)}."
 
 
 def status_lines(state: RunState, folder: RunFolder) -> Iterator[str]:
     failures = [] if state.finished else [job for job in state.jobs if job.error]
     yield f"{folder.root}: {_verdict(state, failures)}"
     for stage in state.stages:
-        yield _row(stage.rule, _stage_state(stage, state))
+        yield _row(stage.name, _stage_state(stage, state))
     yield from (f"Error: {job.error}" for job in failures if job.rule not in WORKFLOW.names)
     if state.jobs:
         yield f"Relocated by {'this run so far' if state.live else 'the last run that had work'}:"
         yield from relocation_counts(state.jobs)
-    if stale := [product for s in state.stages if not s.done and (product := WORKFLOW[s.rule].product)]:
+    if stale := [product for s in state.stages if not s.done and (product := WORKFLOW[s.name].product)]:
         yield f"Do not use {', '.join(stale)}: what is there is unfinished or out of date."
     if state.unchecked:
         yield f"Not checked against the inputs: {state.unchecked}"
@@ -98,10 +98,10 @@ def _verdict(state: RunState, failures: list[Status]) -> str:
     return "out of date" if first.changes or first.damage else "interrupted"
 
 
-def _stage_state(stage: Standing, state: RunState) -> str:
+def _stage_state(stage: StageState, state: RunState) -> str:
     if stage.done:
         return "done"
-    jobs = [job for job in state.jobs if job.rule == stage.rule]
+    jobs = [job for job in state.jobs if job.rule == stage.name]
     if running := [job for job in jobs if job.job in state.live_jobs]:
         return f"running ({_progress(running[-1], jobs)})"
     if errors := [job.error for job in jobs if job.error]:

@@ -8,10 +8,21 @@ from typer import Option
 
 from rebuild.cli.counts import counted
 from rebuild.cli.display import show_first_problems
-from rebuild.cli.options import Assignments, Config, Cores, DepthGrid, Inputs, Stations, Strict, settings_from
+from rebuild.cli.options import (
+    Assignments,
+    Config,
+    Cores,
+    DepthGrid,
+    Inputs,
+    Joint,
+    Model,
+    Stations,
+    Strict,
+    settings_from,
+)
 from rebuild.cli.progress import shown_progress
+from rebuild.common.errors import InputError
 from rebuild.engine.process import available_cores
-from rebuild.errors import InputError
 
 if TYPE_CHECKING:
     from rebuild.report.blocks import Listing
@@ -38,21 +49,45 @@ def validate(
     config: Config = None,
     assignments: Assignments = None,
     cores: Cores = None,
+    model: Model = None,
+    joint: Joint = False,
+    workflow: Annotated[
+        bool, Option("--workflow", help="Locate as `run` does, with the merge and the second pass.")
+    ] = False,
 ) -> None:
-    """Measure mislocation and coverage against ground truth."""
-    settings = settings_from(config, assignments, depth_grid, inputs=inputs, stations=stations, strict=strict)
+    """Measure mislocation and coverage against ground truth.
+
+    If INPUT is a run's folder, and nothing says how to locate, its catalogue is scored as it stands.
+    """
+    settings = settings_from(
+        config, assignments, depth_grid, model, joint, inputs=inputs, stations=stations, strict=strict
+    )
     methods = list(dict.fromkeys(name.strip().lower() for name in method or [settings.locator.method]))
     known = get_args(type(settings.locator).model_fields["method"].annotation)
     if unknown := [name for name in methods if name not in known]:
         raise InputError(f"--method: {unknown[0]!r} is not one of {', '.join(known)}")
 
     from rebuild.report.validation import grades_listing, level_notes, scores_listing, summary_listing
-    from rebuild.tasks.validate.task import PAGE, validate_inputs
+    from rebuild.stages.folder import finished_run
+    from rebuild.stages.locating import recorded_settings
+    from rebuild.stages.stored_run import Run
+    from rebuild.tasks.validate.task import PAGE, validate_inputs, validate_run
 
+    # Whatever says how to locate asks for a run's bulletin to be located anew.
+    usual = type(settings)(inputs=settings.inputs)
+    anew = method or workflow or recorded_settings(settings) != recorded_settings(usual)
+    first = Path(settings.inputs[0]).expanduser() if len(settings.inputs) == 1 else None
+    run = finished_run(first) if first and not anew and (first / "provenance.json").is_file() else None
     with shown_progress() as progress:
         truth = truth and truth.expanduser()
-        done = validate_inputs(settings, truth, methods, out, cores or available_cores(), progress)
+        if run:
+            done = validate_run(Run(path=run.root), settings, truth, out, progress)
+        else:
+            cores = cores or available_cores()
+            done = validate_inputs(settings, truth, methods, out, cores, progress, whole_workflow=workflow)
     summary, by_grade = done.validation.summary, done.validation.by_grade
+    if run:
+        print(f"The catalogue of {first}, as it stands.")
     if done.synthetic:
         print("SYNTHETIC data.")
     print(*_aligned(summary_listing(summary)), sep="\n")

@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from rebuild.common.errors import InputError
 from rebuild.config.faults import explain
 from rebuild.config.settings import Settings
 from rebuild.config.yaml_text import decoded, parse
-from rebuild.errors import InputError
 
 
 def load_settings(

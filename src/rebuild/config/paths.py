@@ -8,8 +8,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from rebuild.common.errors import InputError
+from rebuild.common.fingerprints import checksum
 from rebuild.config.settings import Settings
-from rebuild.errors import InputError
 
 _OBSPY = "obspy:"
 
@@ -23,6 +24,13 @@ def map_paths(value: Any, change: Callable[[Path], Any]) -> Any:
     if isinstance(value, tuple | list):
         return [map_paths(item, change) for item in value]
     return change(value) if isinstance(value, Path) else value
+
+
+def named_files(sections: Any) -> dict[str, str]:
+    """By its path, the checksum of each file that these settings name."""
+    found: dict[str, str] = {}
+    map_paths(sections, lambda path: found.setdefault(str(path), checksum(path)))
+    return found
 
 
 def anchored(settings: Settings) -> Settings:
@@ -43,10 +51,18 @@ def absolute_input(name: str) -> str:
     return str(Path(glob.escape(str(Path.cwd()))) / path if is_glob else path.absolute())
 
 
+def paths_by_setting(value: Any, key: str = "") -> dict[str, Path]:
+    """Each path in some settings, under a dotted key such as `model.delays` or `stations.0`."""
+    if isinstance(value, Path):
+        return {key[1:]: value}
+    parts = value if isinstance(value, BaseModel) else enumerate(value) if isinstance(value, tuple) else ()
+    return {k: path for name, part in parts for k, path in paths_by_setting(part, f"{key}.{name}").items()}
+
+
 def files_in_settings(settings: Settings, unread: Collection[str] = ()) -> list[Path]:
     """Every file that a setting names, but for `inputs` and those of the `unread` sections."""
     found = [model] if (model := Path(settings.model.name)).suffix else []
-    map_paths([value for name, value in settings if name not in ("out", *unread)], found.append)
+    found += [p for key, p in paths_by_setting(settings).items() if key.split(".")[0] not in ("out", *unread)]
     return [path.expanduser() for path in found]
 
 

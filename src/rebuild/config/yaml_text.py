@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
 # What a word processor or a web page puts in place of spaces and quotation marks.

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array, Record, entry_point, inner_kernel, record_type
+from rebuild.common.compiled import Array, Record, entry_point, inner_kernel, record_type
 from rebuild.earth.geodesy import EARTH_RADIUS_KM
 from rebuild.locator.inversion.cholesky import factorise, solve
 from rebuild.locator.ordering import select
 
-# Neither of these two has padding, so equal records are equal bytes.
 SOURCE = record_type(
     x_km=np.float64,  # x, y, z: the hypocentre, from the Earth's centre
     y_km=np.float64,
@@ -62,7 +61,7 @@ OUTLIER_SIGMAS = 2.0
 
 
 class Kriging(NamedTuple):
-    """See `rebuild.config.calibration.FieldSettings`."""
+    """See `config.sections.calibration.FieldSettings`."""
 
     reach_km: float
     correlation_km: float

@@ -4,20 +4,17 @@ The name of a first arrival flips between Pg, Pb and Pn with a small move of the
 arrivals are one kind, with residuals about the earliest branch. Any other phase is a kind of its own.
 """
 
-import zlib
 from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array, entry_point
+from rebuild.common.compiled import Array, entry_point
 from rebuild.earth.layout import TIME
 from rebuild.earth.phases import CURVE_NAMES, EARLIEST
-from rebuild.groups import text_codes
 from rebuild.locator.driver import Outcome
-from rebuild.locator.picks.station_list import station_keys
-from rebuild.locator.prediction import depth_cell, distance_cell, interpolate
-from rebuild.locator.records import LOCATED, NO_PHASE, Earth
-from rebuild.tables import BulletinTables, Indices
+from rebuild.locator.forward.prediction import depth_cell, distance_cell, interpolate
+from rebuild.locator.records import DEFINING, LOCATED, NO_PHASE, Earth
+from rebuild.tables import Indices
 
 KINDS = len(CURVE_NAMES)
 # A branch that follows the earliest by no more than a regional path's error may be a slow first arrival.
@@ -33,9 +30,10 @@ class Paths(NamedTuple):
 
     pick: Indices
     phase: Indices
-    path: Indices
+    kind: Indices
+    """The curve that the path's residuals are taken about."""
     lag_s: Array
-    """How far the phase follows the branch that the path's residuals are taken about."""
+    """How far the phase follows that curve."""
 
 
 def named_picks(outcome: Outcome) -> Indices:
@@ -44,20 +42,23 @@ def named_picks(outcome: Outcome) -> Indices:
     return np.flatnonzero(located[outcome.event[outcome.line]] & (outcome.picks["phase"] != NO_PHASE))
 
 
-def possible_paths(bulletin: BulletinTables, outcome: Outcome, earth: Earth, picks: Indices) -> Paths:
+def possible_paths(outcome: Outcome, earth: Earth, picks: Indices) -> Paths:
     """Each pick's own phase and, for a direct wave, the other branches that it may be renamed to."""
     phase = outcome.picks["phase"][picks]
     earliest = earth.phases["earliest_curve"][phase]
     pairs = [picks * KINDS + phase]
     pairs += [picks[earliest == curve] * KINDS + other for curve, rest in _BRANCHES.items() for other in rest]
-    return _paths(bulletin, outcome, earth, *np.divmod(np.unique(np.concatenate(pairs)), KINDS))
+    return _paths(outcome, earth, *np.divmod(np.unique(np.concatenate(pairs)), KINDS))
 
 
-def taken_paths(bulletin: BulletinTables, outcome: Outcome, earth: Earth, picks: Indices) -> Paths:
-    return _paths(bulletin, outcome, earth, picks, outcome.picks["phase"][picks].astype(np.int64))
+def taken_paths(outcome: Outcome, earth: Earth) -> Paths:
+    """Those of the picks that define their events' solutions."""
+    named = named_picks(outcome)
+    picks = named[outcome.picks["use"][named] == DEFINING]
+    return _paths(outcome, earth, picks, outcome.picks["phase"][picks].astype(np.int64))
 
 
-def _paths(bulletin: BulletinTables, outcome: Outcome, earth: Earth, pick: Indices, phase: Indices) -> Paths:
+def _paths(outcome: Outcome, earth: Earth, pick: Indices, phase: Indices) -> Paths:
     picks, line = outcome.picks, outcome.line[pick]
     earliest = earth.phases["earliest_curve"][phase]
     pairs = np.stack([phase, np.where(earliest == NO_PHASE, phase, earliest)], axis=1)
@@ -66,10 +67,8 @@ def _paths(bulletin: BulletinTables, outcome: Outcome, earth: Earth, pick: Indic
     _measure_lags(earth.curves, earth.depths_km, curves, depth_km, picks["distance_deg"][pick], lag_s)
     # A branch that does not exist here has no lag. It may begin close by, and as the first arrival.
     is_first = (earliest != NO_PHASE) & _leads_its_reading(picks, earth)[pick] & ~(lag_s > MAX_LAG_S)
-    code, codes = text_codes(station_keys(bulletin.arrivals))
-    station = np.array([zlib.crc32(text.upper().encode()) for text in codes], np.int64)[code[line]]
-    path = station * KINDS + np.where(is_first, earliest, phase)
-    return Paths(pick, phase, path, np.where(is_first, np.nan_to_num(lag_s), 0.0))
+    kind = np.where(is_first, earliest, phase)
+    return Paths(pick, phase, kind, np.where(is_first, np.nan_to_num(lag_s), 0.0))
 
 
 def _leads_its_reading(picks: Array, earth: Earth) -> Array:

@@ -1,19 +1,19 @@
 """The direct waves' travel times in a layered crust, traced by TauP and named as the global model's are."""
 
-import hashlib
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rebuild.common.errors import InputError
+from rebuild.common.fingerprints import fingerprint
+from rebuild.common.sources import source_digest
+from rebuild.common.storage import cache_dir, cached_arrays
 from rebuild.config.sections.regional import RegionalModel, is_slower
 from rebuild.earth.geodesy import Reals
 from rebuild.earth.models import load_model, model_digest
 from rebuild.earth.phases import PHASE_NAMES, PHASES
-from rebuild.errors import InputError
-from rebuild.sources import source_digest
-from rebuild.storage import cache_dir, cached
 
 DIRECT_PHASES = ("Pg", "Pb", "Pn", "P", "Sg", "Sb", "Sn", "S")
 
@@ -29,15 +29,11 @@ Row = tuple[float, float, float]
 def crust_curves(model: RegionalModel, global_name: str, depths_km: Reals) -> Reals:
     """By phase of `DIRECT_PHASES`, depth, distance and quantity. They are traced once for each user."""
 
-    def build(folder: Path) -> None:
-        curves = _trace(_whole_earth(model, global_name), depths_km)
-        folder.mkdir()
-        np.save(folder / "curves.npy", curves)
-
     crust = model.model_dump_json(include={"layers", "mantle"})
     recipe = f"{crust} {model_digest(global_name)} {depths_km.tolist()} {source_digest(__name__)}"
-    folder = cached(cache_dir() / "crusts" / hashlib.sha256(recipe.encode()).hexdigest()[:32], build)
-    return np.asarray(np.load(folder / "curves.npy"))
+    folder = cache_dir() / "crusts" / fingerprint(recipe)
+    found = cached_arrays(folder, lambda _: {"curves": _trace(_whole_earth(model, global_name), depths_km)})
+    return np.asarray(found["curves"])
 
 
 def _trace(earth: Any, depths_km: Reals) -> Reals:

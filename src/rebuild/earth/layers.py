@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array, entry_point, inner_kernel
+from rebuild.common.compiled import Array, entry_point, inner_kernel
 from rebuild.earth.geodesy import EARTH_RADIUS_KM
 
 CRUSTAL, MANTLE, EITHER = 1, 2, 3

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 
 
 def model_file(name: str) -> Path:

@@ -18,7 +18,7 @@ UPPER_MANTLE_BASE_KM = {"P": 410.0, "S": 210.0}
 PKP_DIFFRACTION_DEG = 15.0
 
 
-class Rays(NamedTuple):
+class Sweep(NamedTuple):
     """Neighbouring rays of one branch, by falling ray parameter."""
 
     taup_phase: Any
@@ -35,7 +35,7 @@ class BranchCurve(NamedTuple):
     slowness_s_per_deg: Reals
     """Negative for a ray that comes the long way round."""
     sweep: np.ndarray
-    """Which of the `Rays` it came from."""
+    """Which of the `Sweep` it came from."""
 
 
 def crust_depths_km(model: Any) -> tuple[float, float]:
@@ -65,32 +65,32 @@ def horizontal_slowness(model: Any, depth_km: float, wave: str) -> float:
     return float(np.radians((model.radius_of_planet - depth_km) / speed_km_s))
 
 
-def sweep(model: Any, taup_name: str) -> Rays:
+def sweep(model: Any, taup_name: str) -> Sweep:
     """All rays of a TauP phase, in a model already split at the source depth."""
     try:
         phase = SeismicPhase(taup_name, model)
     except TauModelError:
-        return Rays(None, np.empty(0), np.empty(0), np.empty(0))
-    return Rays(phase, np.degrees(phase.dist), np.asarray(phase.time), np.radians(phase.ray_param))
+        return Sweep(None, np.empty(0), np.empty(0), np.empty(0))
+    return Sweep(phase, np.degrees(phase.dist), np.asarray(phase.time), np.radians(phase.ray_param))
 
 
-def branch_of(rays: Rays, phase: Phase) -> Rays:
+def branch_of(rays: Sweep, phase: Phase) -> Sweep:
     """Those of the rays that bear this phase's name."""
     if len(rays.time_s) < 2 or phase.branch == Branch.WHOLE:
         return rays
     if phase.branch == Branch.BEYOND_C:
         beyond_deg = np.array([0, PKP_DIFFRACTION_DEG])
         distance, time, slowness = (values[-1] for values in rays[1:])
-        return Rays(None, distance + beyond_deg, time + slowness * beyond_deg, np.full(2, slowness))
+        return Sweep(None, distance + beyond_deg, time + slowness * beyond_deg, np.full(2, slowness))
     index, caustic = np.arange(len(rays.time_s)), np.argmin(rays.distance_deg)
     if phase.branch in (Branch.AB, Branch.BC):
         keep = index <= caustic if phase.branch == Branch.AB else index >= caustic
     else:
         keep = _bottoms_in_layer(rays, phase)
-    return Rays(rays.taup_phase, *(values[keep] for values in rays[1:]))
+    return Sweep(rays.taup_phase, *(values[keep] for values in rays[1:]))
 
 
-def _bottoms_in_layer(rays: Rays, phase: Phase) -> np.ndarray:
+def _bottoms_in_layer(rays: Sweep, phase: Phase) -> np.ndarray:
     model, wave = rays.taup_phase.tau_model, phase.turning_wave
     top_km, bottom_km = layer_bounds_km(model, wave)[phase.branch]
     if rays.taup_phase.name in ("p", "s") or top_km == bottom_km:
@@ -101,7 +101,7 @@ def _bottoms_in_layer(rays: Rays, phase: Phase) -> np.ndarray:
     return (rays.slowness_s_per_deg <= flattest + 1e-5) & (rays.slowness_s_per_deg >= steepest - 1e-5)
 
 
-def earliest(sweeps: list[Rays], distances_deg: Reals) -> BranchCurve:
+def earliest(sweeps: list[Sweep], distances_deg: Reals) -> BranchCurve:
     """The first arrival among these rays at each distance, by either way round the Earth."""
     count = len(distances_deg)
     best = BranchCurve(np.full(count, np.nan), np.full(count, np.nan), np.full(count, -1))
@@ -117,7 +117,7 @@ def earliest(sweeps: list[Rays], distances_deg: Reals) -> BranchCurve:
     return best
 
 
-def _interpolate(rays: Rays, path_deg: Reals) -> tuple[np.ndarray, Reals, Reals]:
+def _interpolate(rays: Sweep, path_deg: Reals) -> tuple[np.ndarray, Reals, Reals]:
     """Every arrival at these distances: (which distance, time, slowness).
 
     The cubic is fitted to the square of the time, which is exact for the hyperbola near a source.

@@ -7,7 +7,7 @@ import numpy as np
 from rebuild.config.sections.regional import Curve, RegionalModel
 from rebuild.earth.crust import DIRECT_PHASES, crust_curves
 from rebuild.earth.geodesy import KM_PER_DEGREE, Reals
-from rebuild.earth.layout import DEPTH_SLOPE, DISTANCES_DEG, SLOWNESS, TIME
+from rebuild.earth.layout import DEPTH_SLOPE, DISTANCES_DEG, SLOWNESS, TIME, earliest_of
 from rebuild.earth.phases import CURVE_NAMES, EARLIEST
 
 
@@ -44,7 +44,7 @@ def regional_curves(
         limits_km = max(curve.points[0][0], nearest_km), min(curve.points[-1][0], furthest_km)
         tables[curve.phase] = faded(curve.phase, own, *limits_km)
     for first, names in EARLIEST.items():
-        tables[first] = _earliest(np.stack([tables.get(n, curves[CURVE_NAMES.index(n)]) for n in names]))
+        tables[first] = earliest_of(np.stack([tables.get(n, curves[CURVE_NAMES.index(n)]) for n in names]))
     return tables
 
 
@@ -92,8 +92,3 @@ def _with_depths(curve: Curve, usual: Reals) -> Reals:
     table[..., TIME] += time_s - table[0, :, TIME]
     table[..., SLOWNESS] += slowness - table[0, :, SLOWNESS]
     return table
-
-
-def _earliest(tables: Reals) -> Reals:
-    first = np.argmin(np.nan_to_num(tables[..., TIME], nan=np.inf), axis=0)
-    return np.take_along_axis(tables, first[None, ..., None], axis=0)[0]

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from rebuild.common.sources import source_digest
+from rebuild.common.storage import cache_dir, cached
 from rebuild.earth.geodesy import Reals, wrap_longitude
-from rebuild.sources import source_digest
-from rebuild.storage import cache_dir, cached
 
 GEOGRAPHIC_REGIONS = 757
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from rebuild.common.errors import InputError
+from rebuild.common.storage import cache_dir, cached
 from rebuild.earth.geodesy import Reals, wrap_longitude
-from rebuild.errors import InputError
-from rebuild.storage import cache_dir, cached
 
 BUILT_IN = Path(__file__).parent / "data/relief.npz"
 

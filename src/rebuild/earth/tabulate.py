@@ -7,10 +7,19 @@ import xarray as xr
 
 from rebuild.earth import ellipticity
 from rebuild.earth.geodesy import KM_PER_DEGREE, Reals
-from rebuild.earth.layout import BOUNCE, DEPTH_SLOPE, DISTANCES_DEG, MAX_DEPTH_KM, QUANTITIES, SLOWNESS, TIME
+from rebuild.earth.layout import (
+    BOUNCE,
+    DEPTH_SLOPE,
+    DISTANCES_DEG,
+    MAX_DEPTH_KM,
+    QUANTITIES,
+    SLOWNESS,
+    TIME,
+    earliest_of,
+)
 from rebuild.earth.models import load_model
 from rebuild.earth.phases import CURVE_NAMES, EARLIEST, PHASES, Phase
-from rebuild.earth.rays import Rays, branch_of, crust_depths_km, earliest, horizontal_slowness, sweep
+from rebuild.earth.rays import Sweep, branch_of, crust_depths_km, earliest, horizontal_slowness, sweep
 
 # Nodes stand this far from the surface and on each side of a discontinuity: TauP fails much closer.
 _CLEARANCE_KM = 0.002
@@ -33,7 +42,8 @@ def tabulate(name: str) -> xr.Dataset:
     for table in curves:
         extend_in_distance(table)
         extend_in_depth(table, depths_km)
-    curves = np.concatenate([curves, [_earliest_of(curves, names) for names in EARLIEST.values()]])
+    branches = ([CURVE_NAMES.index(name) for name in names] for names in EARLIEST.values())
+    curves = np.concatenate([curves, [earliest_of(curves[rows]) for rows in branches]])
     conrad_km, moho_km = crust_depths_km(model)
     return xr.Dataset(
         {
@@ -72,7 +82,7 @@ def _curves_at(model: Any) -> Reals:
     return np.stack([branch_curve(model, phase, sweeps) for phase in PHASES])
 
 
-def branch_curve(model: Any, phase: Phase, sweeps: dict[str, Rays]) -> Reals:
+def branch_curve(model: Any, phase: Phase, sweeps: dict[str, Sweep]) -> Reals:
     curve = earliest([branch_of(sweeps[name], phase) for name in phase.rays], DISTANCES_DEG)
     slowness, first_leg = curve.slowness_s_per_deg, phase.name[0]
     # dT/dh is the vertical slowness at the source: positive for a ray that leaves upwards.
@@ -108,9 +118,3 @@ def _extend(table: Reals, steps: Reals, slope: int) -> None:
         moved[..., TIME] += sign * steps[:, None] * source[..., slope]
         empty = np.isnan(target[..., TIME])
         target[empty] = moved[empty]
-
-
-def _earliest_of(curves: Reals, names: tuple[str, ...]) -> Reals:
-    chosen = curves[[CURVE_NAMES.index(name) for name in names]]
-    first = np.argmin(np.nan_to_num(chosen[..., TIME], nan=np.inf), axis=0)
-    return np.take_along_axis(chosen, first[None, ..., None], axis=0)[0]

@@ -1,16 +1,15 @@
 """A model's travel-time tables, built once for each user and kept as Zarr."""
 
-import json
-from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rebuild.common.notices import notify
+from rebuild.common.sources import source_digest
+from rebuild.common.storage import cache_dir, cached, cached_arrays
+from rebuild.common.versions import FORMAT_VERSION, FORMAT_VERSION_KEY
 from rebuild.earth.models import model_digest
-from rebuild.sources import source_digest
-from rebuild.storage import cache_dir, cached
-from rebuild.versions import FORMAT_VERSION, FORMAT_VERSION_KEY
 
 
 class TravelTimes(NamedTuple):
@@ -28,13 +27,13 @@ class TravelTimes(NamedTuple):
 _ARRAYS = ("curves", "depth_km", "ellipticity_s")
 
 
-def table_store(name: str, announce: Callable[[str], None] = lambda message: None) -> Path:
+def table_store(name: str) -> Path:
     """The model's Zarr store, which `xarray.open_zarr` reads. It is built if this is its first use."""
 
     def build(path: Path) -> None:
         from rebuild.earth.tabulate import tabulate
 
-        announce(f"Building the travel-time tables for {name}. This is done once and takes up to a minute.")
+        notify(f"Building the travel-time tables for {name}. This is done once and takes up to a minute.")
         tables = tabulate(name).assign_attrs({FORMAT_VERSION_KEY: FORMAT_VERSION})
         tables.to_zarr(path, mode="w", consolidated=False)
 
@@ -47,23 +46,15 @@ def _store_path(name: str) -> Path:
     )
 
 
-def load_travel_times(name: str, announce: Callable[[str], None] = lambda message: None) -> TravelTimes:
+def load_travel_times(name: str) -> TravelTimes:
     """The tables, mapped from a plain copy of the store so that a node's workers share their memory."""
 
-    def unpack(folder: Path) -> None:
+    def unpack(_: Path) -> dict[str, Any]:
         import xarray as xr
 
-        folder.mkdir()
-        with xr.open_zarr(table_store(name, announce), consolidated=False, chunks=None) as tables:
-            for array in _ARRAYS:
-                np.save(folder / f"{array}.npy", np.ascontiguousarray(tables[array].values))
-            (folder / "attributes.json").write_text(json.dumps(tables.attrs))
+        with xr.open_zarr(table_store(name), consolidated=False, chunks=None) as tables:
+            return {key: tables[key].values for key in _ARRAYS} | {key: tables.attrs[key] for key in numbers}
 
-    folder = cached(_store_path(name).with_suffix(".mapped"), unpack)
-    attributes = json.loads((folder / "attributes.json").read_text())
-    curves, depths_km, ellipticity_s = (
-        np.asarray(np.load(folder / f"{a}.npy", mmap_mode="r")) for a in _ARRAYS
-    )
-    return TravelTimes(
-        curves, depths_km, ellipticity_s, *(attributes[key] for key in TravelTimes._fields[3:])
-    )
+    numbers = TravelTimes._fields[len(_ARRAYS) :]
+    found = cached_arrays(_store_path(name).with_suffix(".mapped"), unpack)
+    return TravelTimes._make([*(found[key] for key in _ARRAYS), *(float(found[key]) for key in numbers)])

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import TypeVar
+
+Thing = TypeVar("Thing")
 
 
 def divide(costs: Sequence[float], target: float) -> list[slice]:
@@ -19,11 +22,14 @@ def divide(costs: Sequence[float], target: float) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise([*starts, len(costs)])]
 
 
-def batch_name(months: Sequence[str]) -> str:
-    """FIRST-LAST."""
-    return f"{months[0]}-{months[-1]}"
-
-
-def months_in_batch(batch: str, months: Iterable[str]) -> list[str]:
-    first, last = batch.split("-")
-    return [month for month in months if first <= month <= last]
+def gather(things: Sequence[Thing], costs: Iterable[float], most: float) -> list[list[Thing]]:
+    """Runs of consecutive things that cost at most `most`, since each call has a cost however small."""
+    runs: list[list[Thing]] = []
+    load = math.inf
+    for thing, cost in zip(things, costs, strict=True):
+        if load + cost > most:
+            runs.append([])
+            load = 0
+        runs[-1].append(thing)
+        load += cost
+    return runs

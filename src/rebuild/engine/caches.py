@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 
-from rebuild.storage import cache_dir
+from rebuild.common.storage import cache_dir
 
 ON_CLUSTER = "REBUILD_ON_CLUSTER"
 """Set in the environment of jobs that a scheduler sends to other machines."""

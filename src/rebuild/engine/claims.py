@@ -4,12 +4,12 @@ import os
 from pathlib import Path
 from time import monotonic, sleep
 
+from rebuild.common.errors import InputError, RunError
+from rebuild.common.storage import read_json, remove
+from rebuild.common.versions import check_version
 from rebuild.engine.declaration import Workflow
 from rebuild.engine.folder import WORK, Folder
 from rebuild.engine.locks import is_held, try_lock
-from rebuild.errors import InputError, RunError
-from rebuild.storage import read_json, remove
-from rebuild.versions import check_version
 
 _PATIENCE_S = 1.0  # a killed process takes a moment to end, and `status` holds a lock as it looks
 

@@ -32,9 +32,13 @@ class Folder:
         return self.work / "manifests"
 
     @property
-    def steps(self) -> Path:
-        """What the steps of one run leave for their stages."""
-        return self.work / "steps"
+    def plan(self) -> Path:
+        """What the run found as it began, for its jobs."""
+        return self.work / "plan.json"
+
+    @property
+    def scratch(self) -> Path:
+        return self.work / "scratch"
 
     @property
     def provenance(self) -> Path:
@@ -48,9 +52,6 @@ class Folder:
 
     def job_lock(self, job: str) -> Path:
         return self.work / "locks" / job
-
-    def scratch(self, stage: str) -> Path:
-        return self.work / "scratch" / stage
 
     def month_file(self, stage: str, month: str, kind: str) -> Path:
         return self.work / stage / f"{month}.{kind}"

@@ -4,40 +4,60 @@ import math
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
+from rebuild.common.fingerprints import file_state
+from rebuild.common.storage import read_json, write_json
 from rebuild.config import Settings, load_settings
 from rebuild.config.paths import anchored, files_in_settings, refuse_overwriting
-from rebuild.engine.basis import bases
-from rebuild.engine.batches import batch_name, divide, months_in_batch
 from rebuild.engine.caches import ON_CLUSTER
 from rebuild.engine.claims import claim, sweep
-from rebuild.engine.declaration import Workflow
-from rebuild.engine.ledger import drop_void_manifests
+from rebuild.engine.declaration import Stage, Workflow
+from rebuild.engine.dependencies import dependencies_of
 from rebuild.engine.process import describe_failure
+from rebuild.engine.progress import SNAKEMAKE, job_name
 from rebuild.engine.scheduler.resources import Size, size_of_inputs, size_of_shards
-from rebuild.storage import read_json, write_json
+from rebuild.engine.status import StageState, stage_states
 
 OPENED_BY_CALLER = "REBUILD_FOLDER_IS_OPEN"
 """Set in the environment by `rebuild run`, which opens the folder before it starts Snakemake."""
 
 
-class Plan:
-    """Checked settings, and for each stage a fingerprint that changes when the stage must run again."""
+class JobRule(NamedTuple):
+    """One of Snakemake's rules."""
 
-    def __init__(self, workflow: Workflow, settings: Settings) -> None:
+    name: str
+    stage: Stage
+    part: str
+    """What its jobs do of the stage; see `job_process.run_job`."""
+    needs: list[str]
+    """The jobs that must be done first."""
+    is_light: bool
+
+
+class Plan:
+    """A run's checked settings and stages, and what each stage depends on as the run begins."""
+
+    def __init__(self, workflow: Workflow, settings: Settings, *, is_open: bool = False) -> None:
+        """If the folder `is_open` already, all is taken as it was found then."""
         self.workflow, self.settings = workflow, anchored(settings)
-        self.folder = workflow.folder(root := self.settings.out)
+        self.folder, self.stages = workflow.folder(root := self.settings.out), workflow.wanted(settings)
+        if is_open:
+            self.states, self.dependencies, size = read_json(self.folder.plan)
+            self.input_size = Size(*size)
+            return
         refuse_overwriting(
             files_in_settings(self.settings),
             lambda path: workflow.owns(root, path) or path.resolve() == root.resolve(),
             "copy it elsewhere first",
         )
-        self.bases = dict(bases(workflow.stages, self.settings))
-        self.fingerprints = {name: basis["whole"] for name, basis in self.bases.items()}
+        # Before the checksums. The old bulletin may be a whole run, and its own stage watches it.
+        watched = files_in_settings(self.settings, unread=("comparison", "homogenise", "dask"))
+        self.states = {str(path): file_state(path) for path in watched}
+        self.dependencies = dependencies_of(workflow, self.settings)
 
     @classmethod
     def for_snakemake(
@@ -45,8 +65,9 @@ class Plan:
     ) -> Self:
         """Read the settings ourselves: Snakemake's YAML would turn an agency code like NO into false."""
         try:
-            plan = cls(workflow, load_settings(files, overrides=overrides))
-            if main and OPENED_BY_CALLER not in os.environ:
+            is_open = not main or OPENED_BY_CALLER in os.environ
+            plan = cls(workflow, load_settings(files, overrides=overrides), is_open=is_open)
+            if not is_open:
                 plan.open()
         except Exception as error:
             if not (failure := describe_failure(error)):
@@ -55,16 +76,26 @@ class Plan:
             raise SystemExit(failure[1]) from None
         return plan
 
+    def assess(self) -> list[StageState]:
+        return list(stage_states(self.folder, self.dependencies))
+
     def open(self) -> int:
-        """Lock the folder, clear what an earlier run left undone, and leave the settings for the jobs."""
-        lock = claim(self.workflow, self.folder)
-        sweep(self.workflow, self.folder)
-        for passing in (self.folder.progress, self.folder.steps):
-            shutil.rmtree(passing, ignore_errors=True)
-        # The manifests say what stands. Snakemake's notes know nothing of a run that did without it.
-        shutil.rmtree(self.folder.root / ".snakemake" / "metadata", ignore_errors=True)
-        drop_void_manifests(self.folder, self.fingerprints)
-        write_json(self.folder.settings, self.settings.model_dump(mode="json"))
+        """Lock the folder, and withdraw what is out of date, so that it cannot pass for this run's result."""
+        folder, lock = self.folder, claim(self.workflow, self.folder)
+        try:
+            sweep(self.workflow, folder)
+            # The manifests say what is done. Snakemake's notes know nothing of a run that did without it.
+            for passing in (folder.progress, folder.scratch, folder.root / ".snakemake" / "metadata"):
+                shutil.rmtree(passing, ignore_errors=True)
+            kept = {folder.manifest(stage.name) for stage in self.assess() if stage.done}
+            for manifest in set(folder.manifests.glob("*.json")) - kept:
+                manifest.unlink()
+            folder.log(SNAKEMAKE).parent.mkdir(exist_ok=True)
+            write_json(folder.settings, self.settings.model_dump(mode="json"))
+            write_json(folder.plan, [self.states, self.dependencies, self.input_size])
+        except BaseException:
+            os.close(lock)
+            raise
         return lock
 
     def export_to_cluster(self) -> None:
@@ -74,35 +105,35 @@ class Plan:
 
     @cached_property
     def input_size(self) -> Size:
-        return size_of_inputs(map(Path, self.bases[self.workflow.names[0]]["files"]))
+        return size_of_inputs(map(Path, self.dependencies[self.workflow.names[0]]["files"]))
 
     @property
-    def shares(self) -> int:
-        """The number of jobs in each step."""
+    def batches(self) -> int:
+        """The number of jobs that map a step's items."""
         return max(math.ceil(self.input_size.lines / self.settings.jobs.batch_lines), 1)
 
     @property
     def is_small(self) -> bool:
         """Whether starting a process for each job would cost more than it could gain."""
-        return self.shares == 1 and self.input_size.lines < self.settings.jobs.small_lines
+        return self.batches == 1 and self.input_size.lines < self.settings.jobs.small_lines
 
-    def steps(self, name: str) -> list[str]:
-        return list(self.workflow[name].steps(self.settings)) if self.shares > 1 else []
+    def rules(self) -> Iterator[JobRule]:
+        """In their order. With a single batch, one job does all of a stage."""
+        needs: list[str] = []
+        for stage in self.stages:
+            steps = stage.steps(self.settings)
+            for step in steps if self.batches > 1 else steps[-1:]:
+                name, is_spread = f"{stage.name}_{step.name}", step.in_batches and self.batches > 1
+                if is_spread:
+                    yield JobRule(name, stage, part := f"{step.name}.{{batch}}.{self.batches}", needs, False)
+                    needs = [job_name(stage.name, part.format(batch=k)) for k in range(self.batches)]
+                name, part = (stage.name, "") if step == steps[-1] else (f"{name}_reduce", step.name)
+                yield JobRule(name, stage, part, needs, is_spread and step.light_reduce)
+                needs = [job_name(stage.name, part)]
 
-    def size(self, name: str, batch: str | None) -> Size:
-        """What a job will read. Snakemake asks again when the job is ready, and so after the checkpoint."""
-        names, checkpoint = self.workflow.names, self.workflow.checkpoint
-        if name == names[0]:
-            return self.input_size
-        is_early = names.index(name) <= names.index(checkpoint)
-        manifest = read_json(self.folder.manifest(names[0] if is_early else checkpoint))
-        shards = manifest["months"] if manifest else {}
-        months = months_in_batch(batch, shards) if batch else shards
-        return size_of_shards(shards[month] for month in months)
-
-    def batches(self) -> list[str]:
-        """Runs of months with about equal work."""
-        shards = read_json(self.folder.manifest(self.workflow.checkpoint))["months"]
-        months = list(shards)
-        runs = divide([shard["cost"] for shard in shards.values()], self.settings.jobs.batch_lines)
-        return [batch_name(months[run]) for run in runs]
+    def size(self, name: str, *, in_batches: bool) -> Size:
+        """What a job will read. Snakemake asks again when the job is ready, and so after the first stage."""
+        first = self.workflow.names[0]
+        manifest = name != first and read_json(self.folder.manifest(first))
+        size = size_of_shards(manifest["months"].values()) if manifest else self.input_size
+        return size._replace(batches=self.batches if in_batches else 1)

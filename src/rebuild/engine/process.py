@@ -5,7 +5,7 @@ import errno
 import os
 import sys
 
-from rebuild.errors import InputError, RunError
+from rebuild.common.errors import InputError, RunError
 
 DISK_FULL = "no space left on the disk, or in your quota; make room and give the same command again"
 

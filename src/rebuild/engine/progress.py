@@ -10,17 +10,15 @@ from pathlib import Path
 from time import monotonic
 from typing import IO
 
+from rebuild.common.notices import listen
+from rebuild.common.storage import read_json, write_json
 from rebuild.engine.folder import Folder
 from rebuild.engine.locks import hold
-from rebuild.engine.notices import announce_compiling
-from rebuild.notices import listen
-from rebuild.storage import read_json, write_json
 
 SNAKEMAKE = "snakemake"
 """The name under which the run as a whole has its log, and any failure that is no job's."""
 
 _INTERVAL_S = 0.5
-_ONCE = ". This is done once"
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Status:
     total: int = 0
     done: int = 0
     reused: int = 0
-    """Units whose earlier result stands."""
+    """Units whose earlier result is kept."""
     error: str = ""
     exit_status: int = 0
     job: str = ""
@@ -61,16 +59,10 @@ class Progress:
         self._shown_s = 0.0
         self._lock = lock
         self._notices: list[str] = []  # apart from the status, as any thread may add one
-        announce_compiling(self._announce)
         listen(self._announce)
 
     def start(self, task: str, total: int = 0, unit: str = "", reused: int = 0) -> None:
-        """A `task` that goes on to say "This is done once" is a notice as well."""
-        announce_compiling(self._announce)  # a job imports Numba only after this object is made
-        name, once, _ = task.partition(_ONCE)
-        if once:
-            self._notices.append(task)
-        self._status = replace(self._status, task=name, unit=unit, total=total, done=0, reused=reused)
+        self._status = replace(self._status, task=task, unit=unit, total=total, done=0, reused=reused)
         self.flush()
 
     def advance(self, count: int) -> None:
@@ -100,6 +92,10 @@ class Progress:
         if notice not in self._notices:
             self._notices.append(notice)
             self.flush()
+
+
+def job_name(stage: str, part: str) -> str:
+    return f"{stage}-{part}" if part else stage
 
 
 def job_progress(folder: Folder, job: str, show: Callable[[Status], None] = lambda status: None) -> Progress:
@@ -140,8 +136,6 @@ def overall(statuses: list[Status]) -> Status:
     if not (statuses := [status for status in statuses if status.task]):
         return Status(notices=notices)
     alike = [status for status in statuses if status.task == statuses[-1].task]
+    alike = alike if "." in alike[-1].job else alike[-1:]  # only a batch's job counts a part
     done, reused = sum(status.done for status in alike), sum(status.reused for status in alike)
-    shares = [status.total for status in alike if "." in status.job]  # a step's job knows only its own
-    return replace(
-        alike[-1], total=max(alike[-1].total, sum(shares)), done=done, reused=reused, notices=notices
-    )
+    return replace(alike[-1], done=done, reused=reused, notices=notices)

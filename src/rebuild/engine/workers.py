@@ -12,10 +12,11 @@ from itertools import islice
 from tempfile import TemporaryDirectory
 from typing import Any, Self, TypeVar
 
+from rebuild.common.errors import InputError, RunError
+from rebuild.common.sources import source_digest
 from rebuild.config import Settings
+from rebuild.config.corrections import CORRECTIONS
 from rebuild.config.sections.cluster import DaskSettings
-from rebuild.errors import InputError, RunError
-from rebuild.sources import source_digest
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -38,7 +39,7 @@ class Workers:
         self._address = settings.dask.scheduler if caches and large else None
         self._prepare = None
         if caches and self._address:
-            self._prepare = partial(_prepare_worker, settings, caches, source_digest(caches))
+            self._prepare = partial(_prepare_worker, settings, caches, _source_of(caches))
         self._settings = settings
         self._cores = cores
         self._processes = cores > 1 and lines >= settings.jobs.small_lines
@@ -139,9 +140,13 @@ def _security(dask: DaskSettings) -> Any:
     return Security(require_encryption=True, **{name: str(path) for name, path in given.items()})
 
 
+def _source_of(caches: str) -> str:
+    return source_digest(caches, *(kind.module for kind in CORRECTIONS.values()))
+
+
 def _prepare_worker(settings: Settings, caches: str, digest: str) -> None:
     """An outside worker has its own copy of this package, and maybe its own kind of CPU."""
-    if source_digest(caches) != digest:
+    if _source_of(caches) != digest:
         raise RunError(
             "a Dask worker runs another version of rebuild; install this one and restart the workers"
         )

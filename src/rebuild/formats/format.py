@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 
 Content = TypeVar("Content")
 

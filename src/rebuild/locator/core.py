@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rebuild.compiled import Array, entry_point, inner_kernel, kernel
+from rebuild.common.compiled import Array, entry_point, inner_kernel, kernel
 from rebuild.locator.depth import default_depth, depth_is_resolved, depth_prior, has_near_stations
 from rebuild.locator.geometry import Source, at_depth
 from rebuild.locator.inversion.constraints import Belief, no_belief, with_depth

@@ -2,7 +2,7 @@
 
 import math
 
-from rebuild.compiled import Array, inner_kernel
+from rebuild.common.compiled import Array, inner_kernel
 from rebuild.locator.geometry import Source, geographic
 from rebuild.locator.journal import CORE_REFLECTION_TEST, DEPTH_PHASE_TEST, LOCAL_TEST, SP_TEST, note
 from rebuild.locator.records import (

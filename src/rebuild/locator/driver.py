@@ -1,20 +1,18 @@
 """A bulletin in, arrays out: packs a chunk of events for the compiled locator and runs it."""
 
 import zlib
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+import pyarrow as pa
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.config.sections.method import InversionSettings, LocatorSettings
 from rebuild.earth.geodesy import unit_vectors
-from rebuild.earth.phases import PHASE_NAMES
-from rebuild.groups import group_best
 from rebuild.locator.core import locate_events
+from rebuild.locator.forward.correction import Rays, Sensors
+from rebuild.locator.forward.model import ForwardModel
 from rebuild.locator.journal import ENTRY
-from rebuild.locator.local import set_own_errors
-from rebuild.locator.method import route_of
 from rebuild.locator.picks.readings import Readings, sort_into_readings, weighted_out
 from rebuild.locator.picks.stations import Places
 from rebuild.locator.quality import NETWORK_PREFIXES
@@ -24,16 +22,16 @@ from rebuild.locator.records import (
     NO_PICKS,
     NO_STATIONS,
     NO_SUCH_ORIGIN,
-    PICK,
-    ROUTE_FIELDS,
     SOLUTION,
     STRAYED,
+    TERM,
     WITHDRAWN,
     Method,
 )
 from rebuild.locator.start.seeds import Seeds, seeds_for
-from rebuild.standing import is_withdrawn
 from rebuild.tables import BulletinTables, Indices, reals
+from rebuild.tables.groups import group_best
+from rebuild.tables.rejections import is_withdrawn
 
 JOURNAL_ENTRIES = 2000
 
@@ -51,53 +49,54 @@ class Outcome(NamedTuple):
     picks: Array
     line: Indices
     """By pick: the phase line that it came from."""
+    stations: pa.Array
+    """By pick, as `station_keys` names them."""
+    corrections_s: dict[str, Array]
+    """By correction and pick, what was added to the predicted time."""
     journal: Array
 
 
-class Adjustments(NamedTuple):
-    """What a chunk's travel times take besides the model's."""
+class Task(NamedTuple):
+    """A chunk of events, and how to locate them."""
 
-    curve_set: Array | None = None
-    """By phase line, a row of `Earth.curve_of`."""
-    terms: Array | None = None
-    """`TERM` records, in the order of `term_line`."""
-    term_line: Indices | None = None
-    """The phase line that each term is for, in rising order."""
-    delays_s: Array | None = None
-    """By phase line, its station's delays of P and S."""
+    bulletin: BulletinTables
+    places: Places
+    model: ForwardModel
+    method: Method
+    settings: LocatorSettings
+    keep_journal: bool = False
     held: Array | None = None
     """By event, a time (since 1970), latitude, longitude and depth to hold it at."""
-    structure: Callable[[Array, Array, Array], None] | None = None
-    """Sets the picks' corrections for a 3-D model, given each one's source and whether it is S."""
-    structure_at: Array | None = None
-    """By event, the unit vector and depth at which those are taken, if not at the seed."""
+    corrected_at: Array | None = None
+    """By event, the source (see `ray_ends`) that corrections are asked about, if not its seed."""
+
+    def of_events(self, events: Indices, lines: Indices) -> Self:
+        """For these events alone, which have these lines."""
+        held, at = (None if values is None else values[events] for values in (self.held, self.corrected_at))
+        places = Places(*(values[lines] for values in self.places))
+        return self._replace(bulletin=self.bulletin.take(events), places=places, held=held, corrected_at=at)
 
 
-def locate(
-    bulletin: BulletinTables,
-    places: Places,
-    method: Method,
-    settings: LocatorSettings,
-    keep_journal: bool = False,
-    adjustments: Adjustments | None = None,
-) -> Outcome:
+def locate_once(task: Task, terms: Array | None = None) -> Outcome:
+    """One pass of the compiled locator, with any `PICK_TERM` records in the order of their picks."""
+    bulletin, places, model, method, settings = task[:5]
     event = bulletin.event_of(bulletin.arrivals)
-    readings, line, seeds = set_out(bulletin, event, places, settings)
-    adjustments = adjustments or Adjustments()
-    if adjustments.held is not None:
+    readings, line, seeds = _set_out(bulletin, event, places, settings)
+    sensors, offsets = Sensors.of(bulletin.arrivals, places).take(line), np.arange(len(bulletin) + 1)
+    offsets = np.searchsorted(event[line], offsets)
+    events = _events(bulletin, seeds, offsets, settings)
+    # A pick's base model is chosen once, from the seed, so that it keeps its curves as the event moves.
+    base = model.choose_base(sensors, sources_of(events)[event[line]])
+    if task.held is not None:
         fixed = dict.fromkeys(("fix_time", "fix_epicentre", "fix_depth"), np.full(len(bulletin), True))
-        seeds = seeds._replace(**dict(zip(Seeds._fields, adjustments.held.T, strict=False)), **fixed)
-    picks = _picks(bulletin, places, readings, line)
-    picks["time_s"] -= seeds.time_s[event[line]]
-    method = _adjusted(method, picks, line, adjustments)
-    if method.earth.local_set > 0:
-        set_own_errors(picks, bulletin.arrivals, line, method.earth.local_set)
-    events = _events(bulletin, seeds, np.searchsorted(event[line], np.arange(len(bulletin) + 1)), settings)
-    if adjustments.structure:
-        at = sources_of(events) if adjustments.structure_at is None else adjustments.structure_at
-        adjustments.structure(picks, at[event[line]], method.naming.reports["is_s"][picks["reported"]])
-        for name in ROUTE_FIELDS:  # a regional or local model has its own crust
-            picks[name][picks["curve_set"] > 0] = 0.0
+        seeds = seeds._replace(**dict(zip(Seeds._fields, task.held.T, strict=False)), **fixed)
+        events = _events(bulletin, seeds, offsets, settings)
+    sources = sources_of(events) if task.corrected_at is None else task.corrected_at
+    rays = Rays(sensors, sources[event[line]], method.naming.reports["is_s"][readings.report[line]], base)
+    picks, added_s = model.picks_on(rays, readings.time_s[line] - seeds.time_s[event[line]])
+    _describe(picks, bulletin, readings, line)
+    if terms is not None:
+        method = _with_terms(method, picks, terms)
 
     solutions = np.zeros(len(events), SOLUTION)
     for field in ("rms_s", "depth_phase_km", "depth_phase_error_km", "grid_latitude", "grid_longitude"):
@@ -110,15 +109,20 @@ def locate(
         solutions["status"][empty] = np.where(has_arrivals[empty], NO_STATIONS, NO_PICKS)
     solutions["status"][is_withdrawn(bulletin.events)] = WITHDRAWN
     networks = np.full((len(events), len(NETWORK_PREFIXES)), np.nan, NETWORK)
-    journal = np.zeros(JOURNAL_ENTRIES if keep_journal else 0, ENTRY)
+    journal = np.zeros(JOURNAL_ENTRIES if task.keep_journal else 0, ENTRY)
     locate_events(method, events, picks, solutions, networks, journal)
     _refuse_strays(events, solutions, networks["nsta"][:, 0], settings.inversion)
+    by_route = np.arange(len(picks)), method.earth.phases["route"][picks["phase"]]
+    shares_s = {
+        name: times_s if times_s.ndim == 1 else times_s[by_route] for name, times_s in added_s.items()
+    }
+    story = journal[journal["step"] > 0]
     return Outcome(
-        seeds, solutions, networks, event, places, readings, picks, line, journal[journal["step"] > 0]
+        seeds, solutions, networks, event, places, readings, picks, line, sensors.station, shares_s, story
     )
 
 
-def set_out(
+def _set_out(
     bulletin: BulletinTables, event: Indices, places: Places, settings: LocatorSettings
 ) -> tuple[Readings, Indices, Seeds]:
     """The readings, the lines that are picks (by reading and time), and where each event starts."""
@@ -130,30 +134,17 @@ def set_out(
     return readings, line, seeds_for(bulletin, first_station, settings)
 
 
-def model_corrections_s(picks: Array) -> Array:
-    """By pick, what its station's delay and the three-dimensional model add to the time of its phase."""
-    route = np.array([*map(route_of, PHASE_NAMES), 0])[picks["phase"]]
-    return np.asarray(picks["delay_s"] + np.choose(route, [picks[name] for name in ROUTE_FIELDS]))
-
-
 def sources_of(records: Array) -> Array:
     """The unit vector and the depth of each of these events or solutions."""
     return np.column_stack([records[name] for name in ("x", "y", "z", "depth_km")])
 
 
-def _adjusted(method: Method, picks: Array, line: Indices, adjustments: Adjustments) -> Method:
-    if adjustments.curve_set is not None:
-        picks["curve_set"] = adjustments.curve_set[line]
-    if adjustments.delays_s is not None:
-        picks["delay_s"] = adjustments.delays_s[
-            line, method.naming.reports["is_s"][picks["reported"]].astype(int)
-        ]
-        picks["time_s"] -= picks["delay_s"]
-    if adjustments.terms is None or adjustments.term_line is None:
-        return method
-    picks["first_term"] = np.searchsorted(adjustments.term_line, line, "left")
-    picks["stop_term"] = np.searchsorted(adjustments.term_line, line, "right")
-    return method._replace(earth=method.earth._replace(terms=adjustments.terms))
+def _with_terms(method: Method, picks: Array, terms: Array) -> Method:
+    bounds, own = np.searchsorted(terms["pick"], np.arange(len(picks) + 1)), np.zeros(len(terms), TERM)
+    picks["first_term"], picks["stop_term"] = bounds[:-1], bounds[1:]
+    for field in TERM.names or ():
+        own[field] = terms[field]
+    return method._replace(earth=method.earth._replace(terms=own))
 
 
 def _refuse_strays(events: Array, solutions: Array, stations: Array, settings: InversionSettings) -> None:
@@ -164,19 +155,13 @@ def _refuse_strays(events: Array, solutions: Array, stations: Array, settings: I
     solutions["status"][strayed] = STRAYED
 
 
-def _picks(bulletin: BulletinTables, places: Places, readings: Readings, line: Indices) -> Array:
-    arrivals = bulletin.arrivals
-    picks = np.zeros(len(line), PICK)
-    picks["x"], picks["y"], picks["z"] = unit_vectors(places.latitude[line], places.longitude[line]).T
-    burial_m = np.nan_to_num(reals(arrivals["station_burial_m"]))
-    picks["elevation_km"] = (places.elevation_m - burial_m)[line] / 1000
+def _describe(picks: Array, bulletin: BulletinTables, readings: Readings, line: Indices) -> None:
+    """Give the picks what was reported of them, besides their times."""
     for field in ("back_azimuth_deg", "slowness_s_per_deg"):
-        picks[field] = reals(arrivals[field])[line]
-    for field in ("time_s", "site", "reading", "reporter"):
+        picks[field] = reals(bulletin.arrivals[field])[line]
+    for field in ("site", "reading", "reporter"):
         picks[field] = getattr(readings, field)[line]
-    picks["weighted_out"] = weighted_out(bulletin)[line]
-    picks["reported"] = readings.report[line]
-    return picks
+    picks["weighted_out"], picks["reported"] = weighted_out(bulletin)[line], readings.report[line]
 
 
 def _events(bulletin: BulletinTables, seeds: Seeds, offsets: Indices, settings: LocatorSettings) -> Array:

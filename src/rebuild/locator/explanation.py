@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rebuild.compiled import Array, Record
+from rebuild.common.compiled import Array, Record
+from rebuild.config.corrections import CORRECTIONS
 from rebuild.config.sections.method import LocatorSettings
 from rebuild.earth.geodesy import positions
 from rebuild.earth.phases import PHASE_NAMES
@@ -18,7 +19,7 @@ from rebuild.tables import BulletinTables
 
 
 def explain(
-    bulletin: BulletinTables, outcome: Outcome, row: dict[str, Any], settings: LocatorSettings, added_s: Array
+    bulletin: BulletinTables, outcome: Outcome, row: dict[str, Any], settings: LocatorSettings
 ) -> str:
     """The story of a bulletin's only event, whose catalogue row is `row`."""
     sections = {
@@ -27,8 +28,8 @@ def explain(
         "Steps": (_step(entry, outcome.seeds.time_s[0], settings) for entry in outcome.journal),
         "Picks renamed or not used": _picks(bulletin, outcome, settings),
     }
-    if added_s.any():
-        sections["Corrections added to the predicted times"] = _corrections(bulletin, outcome, added_s)
+    if shares_s := {name: values for name, values in outcome.corrections_s.items() if values.any()}:
+        sections["Corrections added to the predicted times"] = _corrections(bulletin, outcome, shares_s)
     bodies = {title: list(lines) or ["none"] for title, lines in sections.items()}
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in bodies.items())
 
@@ -133,12 +134,20 @@ def _picks(bulletin: BulletinTables, outcome: Outcome, settings: LocatorSettings
         yield f"{others} lines have no time, or name no body wave that the model predicts"
 
 
-def _corrections(bulletin: BulletinTables, outcome: Outcome, added_s: Array) -> Iterator[str]:
+def _corrections(bulletin: BulletinTables, outcome: Outcome, shares_s: dict[str, Array]) -> Iterator[str]:
+    for name, share_s in shares_s.items():
+        sizes_s = np.abs(share_s[share_s != 0])
+        yield (
+            f"{CORRECTIONS[name].about} corrected {len(sizes_s)} of {len(share_s)} picks, "
+            f"by a median of {np.median(sizes_s):.2f} s ({name})"
+        )
     stations, picks = bulletin.arrivals["station"].to_pylist(), outcome.picks
     for i in np.argsort(picks["distance_deg"], kind="stable"):
         if (pick := picks[i]).phase != records.NO_PHASE:
             path = f"{stations[outcome.line[i]]:6} {pick.distance_deg:6.2f}° {PHASE_NAMES[pick.phase]:8}"
-            yield f"{path} {added_s[i]:+6.2f} s, leaving {pick.residual_s:+6.2f} s"
+            total_s = sum(share_s[i] for share_s in shares_s.values())
+            parts = ", ".join(f"{name} {share_s[i]:+.2f}" for name, share_s in shares_s.items())
+            yield f"{path} {total_s:+6.2f} s, leaving {pick.residual_s:+6.2f} s ({parts})"
 
 
 def _use(pick: Record, settings: LocatorSettings) -> str:

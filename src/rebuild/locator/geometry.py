@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from rebuild.compiled import Array, inner_kernel
+from rebuild.common.compiled import Array, inner_kernel
 from rebuild.earth.geodesy import EARTH_RADIUS_KM, GEOCENTRIC_FACTOR
 
 Vector = tuple[float, float, float]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rebuild.compiled import Array, inner_kernel, record_type
+from rebuild.common.compiled import Array, inner_kernel, record_type
 from rebuild.locator.geometry import Source
 
 (

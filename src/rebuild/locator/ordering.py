@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rebuild.compiled import Array, finite_kernel, inner_kernel, kernel
+from rebuild.common.compiled import Array, finite_kernel, inner_kernel, kernel
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rebuild.compiled import Array, Record, inner_kernel, kernel
+from rebuild.common.compiled import Array, Record, inner_kernel, kernel
 from rebuild.earth.geodesy import KM_PER_DEGREE
 from rebuild.locator.ordering import sorted_order
 from rebuild.locator.records import DEFINING

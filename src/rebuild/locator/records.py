@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array, Record, record_type
+from rebuild.common.compiled import Array, Record, record_type
 from rebuild.earth.layers import Layers
 
 real, whole, flag = np.float64, np.int32, np.bool_
@@ -15,7 +15,8 @@ NO_PHASE = -1
 DEFINING, UNIDENTIFIED, OUTLIER, DUPLICATE, NO_FIRST_P, NEVER_DEFINES, WEIGHTED_OUT = range(7)
 
 PICK = record_type(
-    # As reported. Times count from the event's reference time; an event's picks stand by site and reading.
+    # As reported. Times count from the event's reference time, and are less the corrections that hold for
+    # any phase. An event's picks stand by site and reading.
     time_s=real,
     back_azimuth_deg=real,
     slowness_s_per_deg=real,
@@ -31,11 +32,10 @@ PICK = record_type(
     first_term=whole,  # its corrections are `Earth.terms[first_term:stop_term]`
     stop_term=whole,
     weighted_out=flag,  # by its analyst
-    # With a local model: the pick's own uncertainty, or zero, and what its weight adds to its variance.
+    # The pick's own uncertainty, or zero, and what its weight adds to its variance.
     own_error_s=real,
     own_doubt=real,
-    delay_s=real,  # of its station, which has been taken off its time
-    # What a three-dimensional model adds to each `PHASE.route`.
+    # What corrections add to each `PHASE.route`.
     crustal_s=real,
     mantle_s=real,
     p_bounce_s=real,

@@ -1,11 +1,12 @@
 """The locator's arrays as columns of the catalogue and of the fits, rounded to meaningful digits."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.config.sections.method import LocatorSettings
 from rebuild.earth.geodesy import distance_azimuth, positions, wrap_longitude
 from rebuild.earth.phases import PHASE_NAMES
@@ -60,8 +61,8 @@ def solution_columns(outcome: Outcome, settings: LocatorSettings) -> dict[str, A
     return columns
 
 
-def fit_columns(outcome: Outcome, back_azimuth_deg: Array, correction_s: Array) -> dict[str, Any]:
-    """Columns by phase line. The phase is null where none was identified."""
+def fit_columns(outcome: Outcome, back_azimuth_deg: Array, bases: Sequence[str]) -> dict[str, Any]:
+    """`FITS` columns, by phase line. The phase is null where none was found. See `ForwardModel.bases`."""
     picks, places, lines = outcome.picks, outcome.places, len(outcome.event)
     latitude, longitude = (values[outcome.event] for values in epicentres(outcome.solutions))
     distance_deg, azimuth_deg = distance_azimuth(latitude, longitude, places.latitude, places.longitude)
@@ -79,13 +80,16 @@ def fit_columns(outcome: Outcome, back_azimuth_deg: Array, correction_s: Array) 
         places.latitude[rest], places.longitude[rest], latitude[rest], longitude[rest]
     )
     turn_deg[rest] = wrap_longitude(back_azimuth_deg[rest] - predicted_deg)
+    shares_s = outcome.corrections_s
     slowness_residual = picks["slowness_s_per_deg"] - np.abs(picks["dt_ddist_s_per_deg"])
     return {
         "phase": pa.array([*PHASE_NAMES, None]).take(by_line(picks["phase"], len(PHASE_NAMES))),
         "distance_deg": rounded(distance_deg, 2),
         "azimuth_deg": rounded(azimuth_deg, 1) % 360,
         "residual_s": rounded(by_line(picks["residual_s"], np.nan), 2),
-        "correction_s": rounded(by_line(correction_s, np.nan), 2),
+        "correction_s": rounded(by_line(sum(shares_s.values(), np.zeros(len(picks))), np.nan), 2),
+        **{name: rounded(by_line(share_s, np.nan), 2) for name, share_s in shares_s.items()},
+        "base_model": pa.array([*bases, None]).take(by_line(picks["curve_set"], len(bases))),
         "back_azimuth_residual_deg": rounded(turn_deg, 1),
         "slowness_residual_s_per_deg": rounded(by_line(slowness_residual, np.nan), 2),
         "time_defining": by_line(picks["use"] == DEFINING, False),

@@ -2,7 +2,7 @@
 
 import math
 
-from rebuild.compiled import Array, inner_kernel
+from rebuild.common.compiled import Array, inner_kernel
 from rebuild.earth.geodesy import EARTH_RADIUS_KM
 from rebuild.locator.records import DUPLICATE, LOCATED, NO_PHASE, Event, Options, Solution
 

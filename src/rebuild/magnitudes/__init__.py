@@ -1,3 +1,1 @@
 """Station and network magnitudes."""
-
-COMPILED_PART = "the magnitudes' likelihood"

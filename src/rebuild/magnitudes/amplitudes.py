@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.groups import Reals, group_median, text_codes
 from rebuild.tables import Indices, is_true, reals
+from rebuild.tables.groups import Reals, group_median, text_codes
 
 VERTICAL, NORTH, EAST = range(3)
 # Any two horizontals at right angles serve as north and east.

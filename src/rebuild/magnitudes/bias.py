@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pyarrow as pa
 
+from rebuild.common.constants import SMAD_SCALE
 from rebuild.config.sections.mw import MwSettings
-from rebuild.constants import SMAD_SCALE
 from rebuild.magnitudes.moment import REPLACED_AGENCY, converted
 from rebuild.magnitudes.pairs import by_kind, pairs_with_mw
 from rebuild.magnitudes.regression import FEWEST_PAIRS

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array, entry_point, kernel
+from rebuild.common.compiled import Array, entry_point, kernel
 
 TRIALS = np.arange(-20, 11) / 10
 """The magnitudes that are tried, less the median of the station magnitudes."""

@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 from rebuild.config import Settings
 from rebuild.config.sections.likelihood import LikelihoodSettings
 from rebuild.earth.geodesy import unit_vectors
-from rebuild.groups import Reals, group_median
 from rebuild.magnitudes import censored
 from rebuild.magnitudes.censored import TRIALS
 from rebuild.magnitudes.reporting import Scale, StationReports, event_months, gather_reports, scales
 from rebuild.tables import BulletinTables, Indices, Relocation, reals
+from rebuild.tables.groups import Reals, group_median
 
 _OUTLYING_SCATTERS = 3  # as in the report
 _BLOCK_EVENTS = 2000  # each is weighed against every station

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 from numpy.polynomial import Polynomial
 
 from rebuild.config.sections.mw import MwSettings, Piece, Rule
-from rebuild.groups import Reals, group_best, text_codes
-from rebuild.standing import Mask, accepted_values, is_withdrawn, rejected_magnitudes
 from rebuild.tables import HOMOGENISED, BulletinTables, Indices, is_true, reals
+from rebuild.tables.groups import Reals, group_best, text_codes
+from rebuild.tables.rejections import Mask, accepted_values, is_withdrawn, rejected_magnitudes
 
 REPLACED_AGENCY = "ISC"
 NO_MAGNITUDE = "no magnitude was reported"

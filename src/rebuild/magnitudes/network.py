@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from rebuild.common.constants import SMAD_SCALE
 from rebuild.config.sections.magnitudes import SCALES, MagnitudeSettings
-from rebuild.constants import SMAD_SCALE
-from rebuild.groups import Reals, group_median
 from rebuild.magnitudes.amplitudes import Amplitudes, station_magnitudes
 from rebuild.magnitudes.scales.formulas import FORMULAS
 from rebuild.magnitudes.screening import REASONS, USED, screen
 from rebuild.tables import Indices
+from rebuild.tables.groups import Reals, group_median
 
 _TYPES = [SCALES[column].written for column in FORMULAS]
 _FLAGS = [f"{kind}: {reason}" for kind in _TYPES for reason in REASONS]

@@ -8,11 +8,11 @@ import pyarrow as pa
 import yaml
 
 from rebuild.config.sections.mw import MwSettings, Piece, Rule
-from rebuild.groups import Reals
 from rebuild.magnitudes.bias import kind_name
 from rebuild.magnitudes.moment import converted
 from rebuild.magnitudes.pairs import by_kind
 from rebuild.magnitudes.regression import FEWEST_PAIRS, straight_line
+from rebuild.tables.groups import Reals
 
 Relation = tuple[Piece, ...]
 Fit = Callable[[Relation, Reals, Reals], Relation]

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from rebuild.config.sections.mw import MwSettings, Rule
-from rebuild.groups import Reals, text_codes
 from rebuild.magnitudes.moment import Observed, is_shallow_enough, observed_magnitudes
-from rebuild.standing import is_withdrawn
 from rebuild.tables import REAL, TEXT, BulletinTables, Indices, make_table, reals
+from rebuild.tables.groups import Reals, text_codes
+from rebuild.tables.rejections import is_withdrawn
 
 MW_PAIRS = pa.schema({"agency": TEXT, "scale": TEXT, "magnitude": REAL, "mw": REAL, "depth_km": REAL})
 

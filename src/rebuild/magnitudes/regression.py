@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.errors import InputError
-from rebuild.groups import Reals
+from rebuild.common.errors import InputError
+from rebuild.tables.groups import Reals
 
 FEWEST_PAIRS = 10
 """For each straight piece."""

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.config.sections.magnitudes import MagnitudeSettings
-from rebuild.groups import Reals, group_median, text_codes
 from rebuild.magnitudes.amplitudes import within
 from rebuild.magnitudes.scales.attenuation import body_wave_magnitude, surface_wave_magnitude
 from rebuild.tables import LOCATED, BulletinTables, Indices, Relocation, reals
+from rebuild.tables.groups import Reals, group_median, text_codes
 
 LEVEL_STEP = 0.05
 """The width of a bin of log A/T."""

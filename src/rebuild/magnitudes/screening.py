@@ -7,12 +7,12 @@ as several fit about equally well.
 import numpy as np
 import pyarrow.compute as pc
 
+from rebuild.common.constants import SMAD_SCALE
 from rebuild.config.sections.magnitudes import Screening
-from rebuild.constants import SMAD_SCALE
-from rebuild.groups import Reals, group_median
 from rebuild.magnitudes.amplitudes import Amplitudes, ReadingMagnitudes, station_magnitudes
-from rebuild.standing import accepted_values
 from rebuild.tables import BulletinTables, Indices
+from rebuild.tables.groups import Reals, group_median
+from rebuild.tables.rejections import accepted_values
 
 USED = -1
 _WOOD_ANDERSON_GAIN = 2080

@@ -9,9 +9,9 @@ from scipy.special import ndtr
 
 from rebuild.config.sections.likelihood import LikelihoodSettings
 from rebuild.formats.stations.thresholds import THRESHOLDS
-from rebuild.groups import Reals, group_best, text_codes
 from rebuild.magnitudes.reporting import LEVEL_STEP
 from rebuild.tables import Indices, make_table, reals, with_columns
+from rebuild.tables.groups import Reals, group_best, text_codes
 
 _LEVELS = np.arange(-60, 121) * LEVEL_STEP  # log A/T, from 0.001 to a million nm/s
 _BETA = np.log(10)  # a b-value of 1

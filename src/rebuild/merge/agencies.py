@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.config import Settings
-from rebuild.groups import text_codes
 from rebuild.tables import SEARCH_AUTHOR, START_AUTHOR, Indices
+from rebuild.tables.groups import text_codes
 
 
 class Agencies(NamedTuple):

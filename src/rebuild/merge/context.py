@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rebuild.config import Settings
-from rebuild.earth.travel_times import TravelTimes
+from rebuild.locator.forward.model import ForwardModel
 from rebuild.locator.picks.station_list import StationList
 from rebuild.locator.picks.stations import Places
 from rebuild.tables import BulletinTables, Relocation
@@ -14,7 +14,7 @@ from rebuild.tables import BulletinTables, Relocation
 
 class Context(NamedTuple):
     settings: Settings
-    tables: TravelTimes
+    model: ForwardModel
     places: Callable[[BulletinTables], Places]
     """Where the station of each phase line stood, as the locator would have it."""
     relocate: Callable[[BulletinTables], Relocation]

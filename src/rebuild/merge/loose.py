@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array, entry_point, kernel, record_type
+from rebuild.common.compiled import Array, entry_point, kernel, record_type
 from rebuild.earth.geodesy import distance_azimuth
-from rebuild.groups import text_codes
 from rebuild.locator.picks.names import UNNAMED, report_number, standard_name
 from rebuild.locator.picks.readings import SAME_ONSET_S, reported_names
 from rebuild.tables import BulletinTables, Indices, reals, seconds, with_columns
+from rebuild.tables.groups import text_codes
 
 
 class LooseKind(IntEnum):

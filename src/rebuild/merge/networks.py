@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.groups import Reals
 from rebuild.tables import Indices
+from rebuild.tables.groups import Reals
 
 
 class Networks(NamedTuple):

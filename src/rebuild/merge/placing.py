@@ -6,14 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import Problem
-from rebuild.groups import group_best, text_codes
+from rebuild.common.errors import Problem
+from rebuild.locator.forward.correction import PLACE_COLUMNS
 from rebuild.locator.picks.station_list import station_keys
 from rebuild.locator.picks.stations import NO_COORDINATES
 from rebuild.merge.context import Context
 from rebuild.tables import BulletinTables, line_times_s, reals, with_columns
-
-PLACE_COLUMNS = ("station_latitude", "station_longitude", "station_elevation_m")
+from rebuild.tables.groups import group_best, text_codes
 
 
 def with_loose_places(bulletin: BulletinTables, context: Context) -> BulletinTables:

@@ -19,8 +19,8 @@ from rebuild.merge.grouping.groups import group_events
 from rebuild.merge.grouping.joining import join_events
 from rebuild.merge.placing import with_loose_places
 from rebuild.merge.search.rounds import find_events
-from rebuild.standing import is_rejected, is_withdrawn
 from rebuild.tables import BulletinTables, line_times_s, ranges, seconds, with_columns
+from rebuild.tables.rejections import is_rejected, is_withdrawn
 
 OVERLAP_S = 6 * 3600.0  # longer than any wave that is reported takes
 

@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 from rebuild.config import Settings
 from rebuild.config.sections.thresholding import ThresholdingSettings
 from rebuild.earth.geodesy import distance_azimuth
-from rebuild.groups import Reals
 from rebuild.locator.picks.stations import Places
 from rebuild.merge.agencies import Agencies, number_agencies, own_authors
 from rebuild.merge.networks import describe_networks
-from rebuild.standing import accepted_values, is_rejected
 from rebuild.tables import BulletinTables, Indices, reals
+from rebuild.tables.groups import Reals
+from rebuild.tables.rejections import accepted_values, is_rejected
 
 LOCAL_DISTANCE_DEG, LOCAL_STATIONS, LOCAL_SECONDARY_GAP_DEG = 3, 10, 135
 FEWEST_PHASES = 6

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
-from rebuild.groups import Reals
 from rebuild.report.blocks import Picture
+from rebuild.tables.groups import Reals
 
 # Okabe & Ito's colours, which stay apart for colour-blind readers.
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"

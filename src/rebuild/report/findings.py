@@ -9,7 +9,7 @@ import pyarrow as pa
 from rebuild.analysis.comparison import Unshared
 from rebuild.analysis.magnitude_census import Census
 from rebuild.config.sections.report import ReportSettings
-from rebuild.groups import Reals
+from rebuild.tables.groups import Reals
 
 
 class Moves(NamedTuple):

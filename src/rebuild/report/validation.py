@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 
 from rebuild.analysis.scores import ELLIPSE_LEVEL, LEVEL, quantile
 from rebuild.analysis.validation import Validation
-from rebuild.groups import Reals
 from rebuild.report.blocks import Answer, Block, LeftOut, Listing, Picture, Text, counted, number
 from rebuild.report.drawing import BLUE, GREEN, GREY, VERMILION, house_style, log_ticks, panels, picture
 from rebuild.report.page import fill
 from rebuild.tables import LOCATED, reals
+from rebuild.tables.groups import Reals
 
 _LABELS = {
     "mislocation_km": "Mislocation (km)",

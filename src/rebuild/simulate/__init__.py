@@ -10,6 +10,3 @@ class Network(StrEnum):
     WORLD = "world"
     ONE_SIDED = "one-sided"
     ONE_SIDED_EXPLOSIONS = "one-sided-explosions"
-
-
-COMPILED_PART = "the simulator"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.earth.geodesy import KM_PER_DEGREE, destination, distance_azimuth
 from rebuild.earth.relief import elevation_m
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array, entry_point
+from rebuild.common.compiled import Array, entry_point
 from rebuild.earth.geodesy import KM_PER_DEGREE
 from rebuild.earth.layout import MAX_DEPTH_KM
 from rebuild.magnitudes.scales.attenuation import body_wave_magnitude

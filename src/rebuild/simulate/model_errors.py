@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from rebuild.compiled import Array, finite_kernel
+from rebuild.common.compiled import Array, finite_kernel
 from rebuild.earth.geodesy import EARTH_RADIUS_KM
 from rebuild.earth.phases import PHASE_NAMES
 from rebuild.locator.geometry import Source

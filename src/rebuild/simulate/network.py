@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.earth.geodesy import destination, unit_vectors
 from rebuild.earth.relief import elevation_m
 from rebuild.simulate import SYNTHETIC

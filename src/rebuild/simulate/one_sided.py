@@ -6,7 +6,7 @@ Storchak (2011). The sources are spread widely, so that few of them share their 
 
 import numpy as np
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.earth.geodesy import destination
 from rebuild.simulate.boundaries import Zones
 from rebuild.simulate.network import Stations, on_land, stations_at

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array, Record, entry_point, inner_kernel, record_type
+from rebuild.common.compiled import Array, Record, entry_point, inner_kernel, record_type
 from rebuild.earth.geodesy import KM_PER_DEGREE
 from rebuild.earth.layout import TIME
 from rebuild.earth.phases import EARLIEST, PHASE_NAMES
+from rebuild.locator.forward.prediction import Cell, depth_cell, distance_cell, interpolate, predict
 from rebuild.locator.geometry import Source, measure_from
-from rebuild.locator.prediction import Cell, depth_cell, distance_cell, interpolate, predict
 from rebuild.locator.records import NO_PHASE, PICK, Earth
 from rebuild.simulate.detection import MIN_STATIONS, Candidates
 from rebuild.simulate.model_errors import model_error_s

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.earth.geodesy import distance_azimuth, unit_vectors
 from rebuild.earth.phases import PHASE_NAMES
 from rebuild.magnitudes.scales.attenuation import body_wave_magnitude, surface_wave_magnitude

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.simulate.network import operating
 
 MEAN_LINES = 28

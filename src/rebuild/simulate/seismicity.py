@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.earth.geodesy import KM_PER_DEGREE, destination
 from rebuild.simulate.boundaries import Zones
 

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.config import Settings
-from rebuild.earth.depth_grid import no_depths
 from rebuild.earth.geodesy import unit_vectors
 from rebuild.earth.relief import load_relief
 from rebuild.earth.travel_times import load_travel_times
-from rebuild.locator.method import make_method
+from rebuild.locator.forward.base import make_model
 from rebuild.simulate import SYNTHETIC, Network, one_sided
 from rebuild.simulate.boundaries import source_zones
 from rebuild.simulate.detection import rank_candidates
@@ -38,7 +37,8 @@ class Simulator:
         relief_m, tables = load_relief(settings.model.relief), load_travel_times(settings.model.name)
         # The Earth is the same whichever method is to locate in it.
         locator = settings.locator.model_copy(update={"method": "isc2011"})
-        self._method, self._network = make_method(locator, tables, relief_m, no_depths()), network
+        self._model = make_model(Settings(locator=locator), tables, relief_m)
+        self._network = network
         random = np.random.default_rng([seed, 1])
         if network != Network.WORLD:
             self.zones = one_sided.source_zones(random)
@@ -46,7 +46,7 @@ class Simulator:
         else:
             self.zones = source_zones(random, relief_m)
             self.stations = make_stations(random, self.zones, relief_m)
-        self._waves = draw_waves(random, self._method.errors.covariance_s2)
+        self._waves = draw_waves(random, self._model.errors.covariance_s2)
 
     def month(self, month: Month) -> Iterator[tuple[BulletinTables, pa.Table]]:
         """The month's events and their truth, a block at a time and in time order."""
@@ -71,7 +71,7 @@ class Simulator:
         quota = line_quota(month, events) if is_world else one_sided.MEAN_LINES * len(events)
         open_stations = min(operating(month.year), len(stations.code))
         candidates = rank_candidates(random, sources, excess, stations, open_stations, quota)
-        lines = draw_lines(random, self._method.earth, self._waves, sources, stations, candidates, quota)
+        lines = draw_lines(random, self._model.earth, self._waves, sources, stations, candidates, quota)
         # Thresholds never change. It is the smallest magnitude that is set, to just what fills the quota.
         mb = excess + candidates.needed[min(lines["candidate"][-1] + 1, len(candidates.needed) - 1)]
         ms = random.normal(_MS_EQUALS_MB + _MS_SLOPE * (mb - _MS_EQUALS_MB), _MS_SPREAD)
@@ -79,7 +79,7 @@ class Simulator:
         truth = Truth(event_id, true, mb, np.where(true.depth_km < _MAX_MS_DEPTH_KM, ms, np.nan))
         counts = np.bincount(candidates.event[lines["candidate"]], minlength=len(events))
         origins, magnitudes = report_origins(random, truth, counts, "kn" if is_explosion else "ke")
-        primes, pick_errors_s = origins.filter(origins["prime"]), self._method.errors.pick_s
+        primes, pick_errors_s = origins.filter(origins["prime"]), self._model.errors.pick_s
         arrivals = report_arrivals(random, truth, primes, stations, candidates, lines, pick_errors_s)
         titles = {"event_id": event_id, "source_ids": event_id, "title": pa.repeat(SYNTHETIC, len(events))}
         return BulletinTables(make_table(EVENTS, titles), origins, magnitudes, arrivals), _truth_table(truth)

@@ -1,4 +1,4 @@
-"""What a rule runs, in the results folder: `python -m rebuild.stages STAGE CORES [BATCH]`."""
+"""What a rule runs, in the results folder: `python -m rebuild.stages STAGE CORES [PART]`."""
 
 import sys
 

@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 from rebuild.config import Settings
 from rebuild.earth.regions import geographic_region, region_names, seismic_region
 from rebuild.stages.reported_magnitudes import reported_magnitude_columns
-from rebuild.standing import is_rejected, is_withdrawn
 from rebuild.tables import (
     CATALOGUE,
     FITS,
@@ -25,6 +24,7 @@ from rebuild.tables import (
     reals,
     with_columns,
 )
+from rebuild.tables.rejections import is_rejected, is_withdrawn
 
 if TYPE_CHECKING:
     from rebuild.locator.picks.stations import Places

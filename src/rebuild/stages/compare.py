@@ -1,26 +1,27 @@
 """The compare stage: two catalogues become the tables of a comparison."""
 
-from collections.abc import Iterator
+import math
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pyarrow as pa
 
-from rebuild.analysis.comparison import COLUMNS, ComparisonTables, compare_catalogues
+from rebuild.analysis.comparison import COLUMNS, ComparisonTables, tabulate
 from rebuild.analysis.entropy import ENTROPY, epicentres_by_region, region_entropy
 from rebuild.analysis.matching import match_events
+from rebuild.common.errors import InputError, Problem
+from rebuild.common.fingerprints import check_unchanged, checksum, file_state
+from rebuild.common.storage import read_json
 from rebuild.config import Settings
-from rebuild.engine.fingerprints import checksum, fingerprint
-from rebuild.engine.ledger import Done, Made, refresh, stale_among, stamp
+from rebuild.config.sections.comparison import ComparisonSettings
+from rebuild.engine.ledger import Entry, Made, record_files
 from rebuild.engine.process import available_cores
 from rebuild.engine.progress import Progress
-from rebuild.errors import InputError, Problem
+from rebuild.engine.work import Item, Work
 from rebuild.formats.catalogues.reader import catalogue_chunks, is_catalogue, read_catalogue
 from rebuild.formats.catalogues.writer import write_catalogue
 from rebuild.formats.files.opening import head
-from rebuild.groups import Reals
-from rebuild.sources import source_digest
 from rebuild.stages.catalogue import region_columns, reported_catalogue
 from rebuild.stages.folder import RunFolder, RunJob
 from rebuild.stages.shards import input_problems, read_table, stored_bulletins
@@ -28,69 +29,62 @@ from rebuild.stages.strictness import refuse_losses
 from rebuild.stages.table_files import table_files, write_tables
 from rebuild.tables import reals, with_columns
 
-STAGE = "compare"
-
 COMPARISON_FILES = table_files(ComparisonTables._fields)
 
 
-def compare_with_old(job: RunJob) -> Done:
-    """Compare the run's catalogue with the old one, unless neither has changed."""
-    settings, folder = job.settings.comparison, job.folder
+def plan_old(job: RunJob) -> Work:
+    """Make a catalogue of `comparison.old`."""
+    assert job.settings.comparison.old
+    folder, source = job.folder, catalogue_source(job.settings.comparison.old)
+    state = {str(source): file_state(source)}
 
-    def make(stale: list[str]) -> Iterator[Made]:
-        problems, entropy = job.sharing.once("old", lambda: _prepare_old(job)), None
-        job.progress.start("Comparing with the old bulletin")
-        if job.sharing.folder:
-            with job.workers(0) as workers:
-                rows = job.sharing.results(
-                    "entropy", partial(region_entropy, settings), _regions(job), workers
-                )
-                entropy = pa.Table.from_pylist(list(rows), ENTROPY)
-        write_tables(
-            compare_catalogues(*_both(job), settings, entropy)._asdict(), problems, folder.comparison
-        )
-        paths = [folder.comparison / name for name in COMPARISON_FILES]
-        yield Made("comparison", stamp(folder, paths + ([folder.old_catalogue] if settings.old else [])), {})
-
-    return Done([refresh(folder, STAGE, _wanted(job), make)["comparison"]["files"]])
-
-
-def measure_regions(job: RunJob) -> None:
-    if job.sharing.once("stale", lambda: stale_among(job.folder, STAGE, _wanted(job))):
-        job.sharing.once("old", lambda: _prepare_old(job))
-        job.progress.start("Measuring entropy")
-        with job.workers(0) as workers:
-            job.sharing.ahead(partial(region_entropy, job.settings.comparison), _regions(job), workers)
-
-
-def _wanted(job: RunJob) -> dict[str, str]:
-    settings, other = job.settings, job.settings.comparison.old
-    files = job.folder.catalogue(".parquet"), catalogue_source(other) if other else job.folder.reported
-    method = settings.comparison.model_dump(exclude={"old"}), settings.strict
-    return {"comparison": fingerprint(*map(checksum, files), str(other), method, source_digest(__name__))}
-
-
-def _prepare_old(job: RunJob) -> list[Problem]:
-    problems: list[Problem] = []
-    if other := job.settings.comparison.old:
-        _copy_as_catalogue(catalogue_source(other), job.folder.old_catalogue, problems, job.progress)
+    def copy() -> Made:
+        problems: list[Problem] = []
+        _copy_as_catalogue(source, folder.old_catalogue, problems, job.progress)
+        check_unchanged(state)
         refuse_losses(job.settings, problems)
-    else:
-        job.folder.old_catalogue.unlink(missing_ok=True)
-    return problems
+        return Made(record_files(folder, [folder.old_catalogue]), {"problems": problems})
+
+    wanted = job.fingerprint(str(source), checksum(source), job.settings.strict)
+    return Work(reduce=lambda _: job.refresh("old", wanted, copy))
 
 
-def _both(job: RunJob) -> tuple[pa.Table, pa.Table]:
-    old = job.folder.old_catalogue if job.settings.comparison.old else job.folder.reported
-    return read_table(job.folder.catalogue(".parquet"), COLUMNS), read_table(old, COLUMNS)
+def plan(job: RunJob) -> Work:
+    """The entropy of each region is the costly part. The reduce writes the tables."""
+    settings, folder, copied = (
+        job.settings.comparison,
+        job.folder,
+        read_json(job.folder.manifest("compare-old")),
+    )
+    paths = folder.catalogue(".parquet"), folder.old_catalogue if settings.old else folder.reported
+    problems = [Problem(*row) for row in copied["problems"]] if settings.old else []
+    wanted = job.fingerprint(*map(checksum, paths), settings, problems)
+    if not settings.old:
+        folder.old_catalogue.unlink(missing_ok=True)
+    if kept := job.current("comparison", wanted):
+        return Work(reduce=lambda _: Made(kept["files"]))
+    new, old = (read_table(path, COLUMNS) for path in paths)
+    matches = match_events(new, old, settings)
+
+    def write(regions: dict[str, Entry]) -> Made:
+        job.progress.start("Comparing with the old bulletin")
+        entropy = pa.Table.from_pylist([entry["facts"] for entry in regions.values()], ENTROPY)
+        write_tables(tabulate(new, old, matches, entropy, settings)._asdict(), problems, folder.comparison)
+        written = [folder.comparison / name for name in COMPARISON_FILES]
+        return Made(record_files(folder, [*written, *([folder.old_catalogue] if settings.old else [])]))
+
+    return Work(
+        items=[Item(str(each[0]), each, each[1].size) for each in epicentres_by_region(new, old, matches)],
+        map=partial(_entropies, settings),
+        reduce=lambda regions: job.refresh("comparison", wanted, partial(write, regions)),
+        task="Measuring entropy",
+        unit="regions",
+        ease=math.inf,
+    )
 
 
-def _regions(job: RunJob) -> list[tuple[int, Reals]]:
-    def divide() -> list[tuple[int, Reals]]:
-        new, old = _both(job)
-        return epicentres_by_region(new, old, match_events(new, old, job.settings.comparison))
-
-    return job.sharing.once("regions", divide)
+def _entropies(settings: ComparisonSettings, regions: list[Item]) -> list[Made]:
+    return [Made({}, region_entropy(settings, region.value)) for region in regions]
 
 
 def catalogue_source(source: Path) -> Path:

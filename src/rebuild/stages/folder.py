@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import ClassVar, TypeAlias
 
+from rebuild.common.errors import InputError
+from rebuild.common.storage import read_json
+from rebuild.common.versions import check_version
 from rebuild.engine.folder import Folder
 from rebuild.engine.job import Job
-from rebuild.errors import InputError
-from rebuild.storage import read_json
-from rebuild.versions import check_version
 
 LOOSE = "unassociated"
 PICKS = ("arrivals", "station_magnitudes")
@@ -66,10 +66,6 @@ class RunFolder(Folder):
     @property
     def depth_grid(self) -> Path:
         return self.root / "default_depth.zarr"
-
-    @property
-    def station_terms(self) -> Path:
-        return self.work / "station_terms"
 
     def month_table(self, stage: str, month: str, table: str) -> Path:
         return self.month_file(stage, month, table + self.suffix)

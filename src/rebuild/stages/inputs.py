@@ -8,10 +8,10 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+from rebuild.common.errors import InputError
+from rebuild.common.fingerprints import file_state, fingerprint
 from rebuild.config import Settings
 from rebuild.config.paths import absolute_input
-from rebuild.engine.fingerprints import fingerprint
-from rebuild.errors import InputError
 
 _SHARD_TABLES = ("events", "origins", "magnitudes", "arrivals")
 
@@ -72,13 +72,6 @@ def _files_in(path: Path) -> Iterator[Path]:
 def input_states(settings: Settings, is_output: Callable[[Path], bool]) -> dict[str, str]:
     """A digest of each input's size and times, since reading them all would take minutes."""
     return {
-        str(file.path): fingerprint(file.named, _state(file.path))
+        str(file.path): fingerprint(file.named, file_state(file.path))
         for file in find_inputs(settings, is_output)
     }
-
-
-def _state(path: Path) -> tuple[int, int, int] | None:
-    if not path.exists():
-        return None
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns

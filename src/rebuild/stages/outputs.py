@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.bulletins.picks.table import write_picks
 from rebuild.formats.bulletins.registry import BY_SUFFIX, output_format
 from rebuild.tables import ARRIVALS, BulletinTables

@@ -10,10 +10,10 @@ from rebuild.config.sections.magnitudes import SCALES
 from rebuild.config.sections.method import LocatorSettings
 from rebuild.config.sections.mw import TYPES, MwSettings
 from rebuild.formats.bulletins.mw_sources import is_homogenised, source_columns, without_mw
-from rebuild.groups import Reals
 from rebuild.magnitudes.moment import WITHDRAWN, Observed, observed_magnitudes
-from rebuild.standing import Mask, accepted_values, is_withdrawn
 from rebuild.tables import CATALOGUE, BulletinTables, is_true
+from rebuild.tables.groups import Reals
+from rebuild.tables.rejections import Mask, accepted_values, is_withdrawn
 
 
 def reported_magnitude_columns(bulletin: BulletinTables) -> dict[str, Any]:

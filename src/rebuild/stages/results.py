@@ -1,40 +1,84 @@
 """A month's relocation as it is stored between the stages."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rebuild.common.errors import Problem, tally
+from rebuild.common.storage import read_json
 from rebuild.config import Settings
-from rebuild.engine.fingerprints import fingerprint
-from rebuild.engine.ledger import Entry, Made, checksums, entries_of, refresh, stamp, verify
-from rebuild.errors import Problem
+from rebuild.config.paths import paths_by_setting
+from rebuild.engine.ledger import Entry, Made, checksums, entries_of, record_files
+from rebuild.engine.work import Item
 from rebuild.stages.folder import RunFolder, RunJob
 from rebuild.stages.shards import (
     Chunk,
-    Months,
-    in_spans,
+    input_problems,
     merged_months,
     read_rows,
     table_writer,
-    total,
 )
 from rebuild.tables import LOCATED, BulletinTables, Indices, Relocation, ranges
 
-Result = TypeVar("Result")
-
 FIRST_PASS, SECOND_PASS, JOINT = "relocate", "relocate_again", "joint"
-_EASE_OF_SURVEYING = 50
+EASE_OF_SURVEYING = 50
+"""Locating a line is this many times the work of counting it."""
 FAILED = "failed: "
 """How the status of an event that raised begins."""
 
 
-def final_results(job: RunJob, months: Iterable[str]) -> dict[str, Entry]:
-    return entries_of(job.folder, JOINT if job.settings.joint.enabled else SECOND_PASS, months)
+def final_results(job: RunJob) -> dict[str, Entry]:
+    """By month, the result of the last stage before the job's that locates events."""
+    stage = next(name for name in reversed(job.earlier) if name in (FIRST_PASS, SECOND_PASS, JOINT))
+    return entries_of(job.folder, stage, merged_months(job.folder))
+
+
+def result_items(job: RunJob, method: Callable[[str], Any]) -> list[Item]:
+    """An item for each month, whose value is its shard and its final result.
+
+    It is done again when either of those changes, or what `method` gives for the month.
+    """
+    shards, items = merged_months(job.folder), []
+    for month, result in final_results(job).items():
+        both, wanted = (
+            (shards[month], result),
+            job.fingerprint(checksums(shards[month], result), method(month)),
+        )
+        items.append(Item(month, both, shards[month]["cost"], wanted, [each["files"] for each in both]))
+    return items
+
+
+def storable(settings: Settings, problems: list[Problem]) -> list[Problem]:
+    """Each names its file by the setting, since a month's result outlives a renaming of the file."""
+    return _renamed(problems, {str(path): f"<{key}>" for key, path in paths_by_setting(settings).items()})
+
+
+def all_problems(job: RunJob) -> list[Problem]:
+    """What the stages before the job's have set aside."""
+    folder, last, rows = job.folder, final_results(job), []
+    for stage in job.earlier:
+        if stage in (FIRST_PASS, JOINT):
+            rows += [row for e in entries_of(folder, stage, last).values() for row in e["facts"]["problems"]]
+        elif stage in ("calibrate", "thresholds"):
+            rows += read_json(folder.manifest(stage))["problems"]
+    rows += [row for entry in last.values() for row in entry["facts"]["failures"]]
+    names = {f"<{key}>": str(path) for key, path in paths_by_setting(job.settings).items()}
+    return input_problems(folder) + tally(_renamed([Problem(*row) for row in rows], names))
+
+
+def _renamed(problems: list[Problem], names: Mapping[str, str]) -> list[Problem]:
+    """A problem's file may be a member of the one named."""
+
+    def renamed(file: str) -> str:
+        old = max((name for name in names if f"{file}/".startswith(f"{name}/")), key=len, default="")
+        return names.get(old, "") + file.removeprefix(old)
+
+    new = {file: renamed(file) for file in {problem.file for problem in problems}}
+    return [problem._replace(file=new[problem.file]) for problem in problems]
 
 
 def write_result(folder: RunFolder, stage: str, month: str, parts: Iterable[Relocation]) -> Made:
@@ -46,7 +90,7 @@ def write_result(folder: RunFolder, stage: str, month: str, parts: Iterable[Relo
             add_fits(fits)
             located += count_located(catalogue)
             failed += failures(catalogue)
-    return Made(month, stamp(folder, paths), {"located": located, "failures": failed})
+    return Made(record_files(folder, paths), {"located": located, "failures": failed})
 
 
 def read_result(folder: RunFolder, entry: Entry, chunk: Chunk | None = None) -> Relocation:
@@ -96,55 +140,3 @@ def _replace_rows(table: pa.Table, rows: Indices, replacements: pa.Table) -> pa.
     source = np.arange(table.num_rows)
     source[rows] = table.num_rows + np.arange(len(rows))
     return pa.concat_tables([table, replacements]).take(source)
-
-
-def over_months(
-    job: RunJob,
-    task: str,
-    function: Callable[[dict[str, Entry], Months], list[Result]],
-    results: Mapping[str, Entry],
-    ease: float,
-) -> Iterator[Result]:
-    """What `function` gives for each month, on workers. Locating is `ease` times as much work.
-
-    It takes a run of months at a time, as their results and their shards.
-    """
-    shards = merged_months(job.folder)
-    job.progress.start(task, len(results), "months")
-    verify(job.folder, (entry["files"] for month in results for entry in (shards[month], results[month])))
-    runs = in_spans(
-        [Chunk(month, {}, shards[month]["cost"]) for month in results], job.settings.jobs.chunk_lines
-    )
-    tasks = [
-        tuple({chunk.month: of[chunk.month] for chunk in run} for of in (results, shards)) for run in runs
-    ]
-    with job.workers(total(shards, "lines", results) / ease) as workers:
-        for made in workers.map(partial(_unpacked, function), tasks):
-            job.progress.advance(len(made))
-            yield from made
-
-
-def _unpacked(function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
-    return function(*arguments)
-
-
-def refresh_from_results(
-    job: RunJob,
-    stage: str,
-    task: str,
-    function: Callable[[RunFolder, Settings, dict[str, Entry], Months], list[Made]],
-    results: Mapping[str, Entry],
-    method: object,
-) -> dict[str, Entry]:
-    """Each month's survey of its shards and its result, made again where those or the `method` changed."""
-    shards = merged_months(job.folder)
-    fingerprints = {
-        month: fingerprint(checksums(shards[month]["files"]), checksums(result["files"]), method)
-        for month, result in results.items()
-    }
-
-    def make(stale: list[str]) -> Iterator[Made]:
-        due = {month: results[month] for month in stale}
-        return over_months(job, task, partial(function, job.folder, job.settings), due, _EASE_OF_SURVEYING)
-
-    return refresh(job.folder, stage, fingerprints, make)

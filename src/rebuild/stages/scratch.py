@@ -1,26 +1,26 @@
-"""How a one-shot command calls the stages: one after another, in this process and a temporary folder."""
+"""How a one-shot command runs its choice of the stages: in this process and a temporary folder."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rebuild.config import Settings
 from rebuild.config.paths import files_in_settings, refuse_overwriting
 from rebuild.engine.job import Job
-from rebuild.engine.ledger import Done, write_manifest
 from rebuild.engine.progress import Progress
-from rebuild.stages import CACHES
+from rebuild.engine.work import run_stage
 from rebuild.stages.folder import RunJob, ScratchFolder
 from rebuild.stages.outputs import files_of
-from rebuild.stages.partition.stage import partition
+from rebuild.stages.workflow import WORKFLOW
 
 
 @contextmanager
 def partitioned(
     settings: Settings, cores: int, progress: Progress, output: Path | None = None
 ) -> Iterator[RunJob]:
-    """The job to give to later stages, with the inputs read. `output` is what the command will write."""
+    """The job to give to `run_stages`, with the inputs read. `output` is what the command will write."""
     written = files_of(output) if output else set()
 
     def is_output(path: Path) -> bool:
@@ -35,11 +35,11 @@ def partitioned(
             cores=cores,
             progress=progress,
             is_output=is_output,
-            caches=CACHES,
+            caches=WORKFLOW.caches,
         )
-        call(job, "partition", partition)
-        yield job
+        yield run_stages(job, "partition")
 
 
-def call(job: RunJob, name: str, stage: Callable[[RunJob], Done]) -> None:
-    write_manifest(job.folder, name, {}, stage(job))
+def run_stages(job: RunJob, *names: str) -> RunJob:
+    """Run those of these stages that the settings want, in this order. Returns the job for what follows."""
+    return reduce(run_stage, (WORKFLOW[name] for name in names), job)

@@ -1,6 +1,5 @@
 """Month shards and other tables on disk, whole or a chunk of events at a time."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -12,11 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rebuild.engine.batches import divide
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
+from rebuild.common.storage import atomic, read_json, write_if_changed
+from rebuild.engine.batches import divide, gather
+from rebuild.engine.work import Item
 from rebuild.stages.folder import RunFolder, ScratchFolder
 from rebuild.stages.partition.spill import TIME_ORDER
-from rebuild.storage import atomic, read_json, write_if_changed
 from rebuild.tables import BULLETIN_SCHEMAS, CATALOGUE, BulletinTables, Indices
 
 _LINES_PER_EVENT = 40  # the search and the bookkeeping, which every event pays for
@@ -37,12 +37,14 @@ class Chunk(NamedTuple):
     rows: dict[str, range]
     """Empty if it is the whole month."""
     cost: float
+    events: int
+    """How many are wanted."""
     only: Indices | None = None
     """Those of its events that are wanted, if not all."""
 
     @property
     def is_wanted(self) -> bool:
-        return self.only is None or len(self.only) > 0
+        return self.events > 0
 
 
 def write_table(table: pa.Table, path: Path) -> None:
@@ -154,15 +156,14 @@ def plan_chunks(folder: RunFolder, month: str, chunk_lines: int, only: Indices |
     cost = (_LINES_PER_EVENT + np.diff(bounds["arrivals"])).astype(float)
     if only is not None:
         cost[~np.isin(np.arange(len(cost)), only)] *= _UNWANTED_SHARE
-    return [
-        Chunk(
-            month,
-            {name: range(rows[run.start], rows[run.stop]) for name, rows in bounds.items()},
-            float(cost[run].sum()),
-            None if only is None else only[(run.start <= only) & (only < run.stop)] - run.start,
+    chunks = []
+    for run in divide(cost.tolist(), chunk_lines):
+        rows = {name: range(starts[run.start], starts[run.stop]) for name, starts in bounds.items()}
+        own = None if only is None else only[(run.start <= only) & (only < run.stop)] - run.start
+        chunks.append(
+            Chunk(month, rows, float(cost[run].sum()), len(rows["events"] if own is None else own), own)
         )
-        for run in divide(cost.tolist(), chunk_lines)
-    ]
+    return chunks
 
 
 def _offsets(path: Path, events: pa.Array) -> Indices:
@@ -181,27 +182,35 @@ def count_rows(path: Path) -> int:
 
 
 def month_chunks(folder: RunFolder, month: str, shard: Mapping[str, Any], most: int) -> list[Chunk]:
-    return [Chunk(month, {}, shard["cost"])] if shard["cost"] <= most else plan_chunks(folder, month, most)
-
-
-def in_spans(chunks: Sequence[Chunk], most: float) -> list[list[Chunk]]:
-    """Small chunks gathered, since each call on Arrow's tables has a cost however few their rows."""
-    spans: list[list[Chunk]] = []
-    load = math.inf
-    for chunk in chunks:
-        if load + chunk.cost > most:
-            spans.append([])
-            load = 0
-        spans[-1].append(chunk)
-        load += chunk.cost
-    return spans
-
-
-def month_spans(folder: RunFolder, shards: Mapping[str, Any]) -> list[list[Chunk]]:
-    """These months, with the small ones gathered and the large ones cut."""
-    return in_spans(
-        [c for month in shards for c in month_chunks(folder, month, shards[month], SPAN_LINES)], SPAN_LINES
+    return (
+        [Chunk(month, {}, shard["cost"], shard["events"])]
+        if shard["cost"] <= most
+        else plan_chunks(folder, month, most)
     )
+
+
+def month_spans(folder: RunFolder, shards: Mapping[str, Any], most: int = 0) -> list[list[Chunk]]:
+    """These months, with the small ones gathered and the large ones cut, to `SPAN_LINES` or to `most`."""
+    chunks = [c for month in shards for c in month_chunks(folder, month, shards[month], most or SPAN_LINES)]
+    return gather(chunks, [chunk.cost for chunk in chunks], most or SPAN_LINES)
+
+
+def span_items(folder: RunFolder, shards: Months, most: int = 0) -> list[Item]:
+    """An item for each of `month_spans`, which is its value. Its units are events."""
+    return [
+        Item(
+            f"span{number:06d}",
+            span,
+            sum(chunk.cost for chunk in span),
+            reads=[shards[chunk.month]["files"] for chunk in span],
+            units=sum(chunk.events for chunk in span),
+        )
+        for number, span in enumerate(month_spans(folder, shards, most))
+    ]
+
+
+def read_span(folder: RunFolder, span: Iterable[Chunk]) -> BulletinTables:
+    return BulletinTables.concat([read_chunk(folder, chunk) for chunk in span])
 
 
 def read_chunk(folder: RunFolder, chunk: Chunk) -> BulletinTables:

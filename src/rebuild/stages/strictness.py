@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from rebuild.common.errors import InputError, Problem, describe_problem
 from rebuild.config import Settings
-from rebuild.errors import InputError, Problem, describe_problem
 from rebuild.formats.stations.registry import read_stations
 
 

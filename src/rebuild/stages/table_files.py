@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.files.delimited import write_csv, write_problems
 from rebuild.tables import REAL, reals, with_columns
 

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rebuild.common.errors import InputError, Problem
 from rebuild.engine.progress import Progress
-from rebuild.errors import InputError, Problem
 from rebuild.formats.bulletins.mw_sources import without_mw
 from rebuild.formats.bulletins.registry import read_members
 from rebuild.merge.catalogues.duplicates import Reported

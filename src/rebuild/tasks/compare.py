@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from rebuild.analysis.comparison import ComparisonTables, compare_catalogues
+from rebuild.common.errors import Problem
 from rebuild.config import Settings
 from rebuild.engine.progress import Progress
-from rebuild.errors import Problem
 from rebuild.stages.compare import COMPARISON_FILES, catalogue_source, read_source
 from rebuild.stages.strictness import refuse_losses
 from rebuild.stages.table_files import write_tables

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from rebuild.common.errors import Problem, tally
+from rebuild.common.storage import read_json
 from rebuild.config import Settings
 from rebuild.engine.process import available_cores
 from rebuild.engine.progress import Progress
-from rebuild.errors import Problem, tally
 from rebuild.formats.bulletins.registry import write_bulletin
 from rebuild.formats.catalogues.writer import write_catalogue
 from rebuild.formats.stations.registry import read_stations
@@ -17,7 +18,6 @@ from rebuild.stages.outputs import Written, is_bulletin, keep_loose
 from rebuild.stages.relocate.relocator import with_station_places
 from rebuild.stages.scratch import partitioned
 from rebuild.stages.shards import input_problems, intake_of, stored_bulletins, total
-from rebuild.storage import read_json
 from rebuild.tables import BulletinTables
 
 

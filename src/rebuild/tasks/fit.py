@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
+from rebuild.common.errors import InputError, Problem
+from rebuild.common.storage import atomic
 from rebuild.config import Settings
 from rebuild.config.sections.mw import MwSettings, Rule
 from rebuild.engine.progress import Progress
-from rebuild.errors import InputError, Problem
-from rebuild.groups import group_best
 from rebuild.magnitudes.fitted import Fitted
 from rebuild.magnitudes.moment import Observed, observed_magnitudes
 from rebuild.magnitudes.pairs import Pairs, count_pairs, find_pairs
@@ -19,9 +19,9 @@ from rebuild.merge.catalogues.duplicates import Reported, find_duplicates
 from rebuild.merge.catalogues.preference import best_origins, rank_origins
 from rebuild.stages.inputs import find_inputs
 from rebuild.stages.strictness import refuse_losses
-from rebuild.standing import is_withdrawn, rejected_magnitudes, with_preferred
-from rebuild.storage import atomic
 from rebuild.tables import BulletinTables, is_true, with_columns
+from rebuild.tables.groups import group_best
+from rebuild.tables.rejections import is_withdrawn, rejected_magnitudes, with_preferred
 from rebuild.tasks.catalogue_inputs import read_reported
 
 _LISTED_PAIRS = 15

@@ -11,18 +11,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rebuild.common.errors import InputError, Problem
 from rebuild.config import Settings
 from rebuild.config.sections.homogenise import HomogeniseSettings
 from rebuild.earth.areas import Area
 from rebuild.engine.progress import Progress
-from rebuild.errors import InputError, Problem
 from rebuild.formats.bulletins.mw_sources import with_mw
 from rebuild.formats.bulletins.registry import write_bulletin
 from rebuild.formats.catalogues.openquake import for_openquake, reasons_not_to_export, write_openquake
 from rebuild.formats.catalogues.writer import write_catalogue
 from rebuild.formats.files.delimited import write_csv
 from rebuild.formats.models.geojson import read_polygons
-from rebuild.groups import group_best
 from rebuild.magnitudes.bias import bias_warnings, count_misfits
 from rebuild.magnitudes.moment import mw_columns
 from rebuild.magnitudes.own_relations import fit_rules
@@ -38,6 +37,7 @@ from rebuild.stages.outputs import Written, is_bulletin, keep_loose
 from rebuild.stages.partition.spill import row_bounds
 from rebuild.stages.strictness import refuse_losses
 from rebuild.tables import TEXT, BulletinTables, Indices, ranges, with_columns
+from rebuild.tables.groups import group_best
 from rebuild.tasks.catalogue_inputs import read_reported, renamed
 
 _EVENTS_AT_ONCE = 50_000

@@ -2,18 +2,17 @@
 
 from pathlib import Path
 
+from rebuild.common.storage import read_json
 from rebuild.config import Settings
 from rebuild.config.paths import anchored
 from rebuild.engine.progress import Progress
 from rebuild.formats.bulletins.registry import write_bulletin
 from rebuild.formats.catalogues.writer import write_catalogue
 from rebuild.stages.catalogue import thresholded_catalogue
-from rebuild.stages.merge import stage
 from rebuild.stages.merge.steps import make_context
 from rebuild.stages.outputs import Written, is_bulletin
-from rebuild.stages.scratch import call, partitioned
+from rebuild.stages.scratch import partitioned, run_stages
 from rebuild.stages.shards import total
-from rebuild.storage import read_json
 from rebuild.tasks.convert import to_write
 
 
@@ -22,7 +21,7 @@ def merge(settings: Settings, output: Path, cores: int, progress: Progress) -> W
     settings, whole, outcome = anchored(settings), is_bulletin(output), Written()
     with partitioned(settings, cores, progress, output) as job:
         outcome.reports = total(read_json(job.folder.manifest("partition"))["months"], "events")
-        call(job, "merge", stage.merge)
+        run_stages(job, "merge")
         places = make_context(settings, outcome.problems).places
         bulletins = to_write(job, "merge", output, outcome)
         if whole:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from rebuild.common.errors import InputError
 from rebuild.config.paths import refuse_overwriting
-from rebuild.errors import InputError
 from rebuild.stages.folder import RunFolder
 
 

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from rebuild.common.storage import read_json
 from rebuild.config import Settings
 from rebuild.engine.claims import check_usable
 from rebuild.engine.plan import Plan
 from rebuild.engine.progress import Status
 from rebuild.engine.scheduler.launch import run_workflow
 from rebuild.engine.scheduler.profiles import profile_options
-from rebuild.engine.status import Standing, assess
+from rebuild.engine.status import StageState
 from rebuild.stages.folder import RunFolder
 from rebuild.stages.workflow import WORKFLOW
-from rebuild.storage import read_json
 
 
 class RunSummary(NamedTuple):
@@ -37,9 +37,9 @@ def run(settings: Settings, cores: int, profile: str | None, show: Callable[[Sta
     return RunSummary(**summary, jobs=jobs, synthetic=RunFolder(plan.folder.root).is_labelled_synthetic())
 
 
-def dry_run(settings: Settings, profile: str | None) -> list[Standing]:
+def dry_run(settings: Settings, profile: str | None) -> list[StageState]:
     """What a run would find. It makes a run's checks, but takes no lock and writes nothing."""
     plan = Plan(WORKFLOW, settings)
     profile_options(profile, plan)
     check_usable(WORKFLOW, plan.folder)
-    return assess(plan)
+    return plan.assess()

@@ -9,19 +9,19 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from rebuild.common.errors import InputError
 from rebuild.config import Settings
 from rebuild.config.paths import anchored
 from rebuild.earth.travel_times import table_store
 from rebuild.engine.progress import Progress
 from rebuild.engine.workers import Workers
-from rebuild.errors import InputError
 from rebuild.formats.bulletins.isf.writer import write_isf
 from rebuild.formats.files.delimited import write_csv
 from rebuild.simulate import Network, one_sided
 from rebuild.simulate.network import station_table
 from rebuild.simulate.schedule import MEAN_LINES, Month, plan_months
 from rebuild.simulate.simulator import TRUTH_COLUMNS, Simulator
-from rebuild.stages import CACHES
+from rebuild.stages.workflow import WORKFLOW
 from rebuild.tables import BulletinTables
 
 TITLE = "SYNTHETIC bulletin made by rebuild simulate"
@@ -51,7 +51,7 @@ def simulate(
     if blocking := [path for path in (out, folder) if path.exists() and not path.is_dir()]:
         raise InputError(f"{blocking[0]} is a file, where the simulation needs a folder")
     months = plan_months(events, years, seed)
-    table_store(settings.model.name, progress.start)
+    table_store(settings.model.name)
     stations = station_table(_simulator(settings, seed, network).stations, years)
     tables = {out / "truth.csv": TRUTH_COLUMNS, out / "stations.csv": stations.column_names}
     _clear(tables, folder, months)
@@ -67,7 +67,7 @@ def simulate(
 
     progress.start("Simulating", events, "events")
     mean_lines = MEAN_LINES if network == Network.WORLD else one_sided.MEAN_LINES
-    with Workers(settings, cores, events * mean_lines, CACHES) as workers:
+    with Workers(settings, cores, events * mean_lines, WORKFLOW.caches) as workers:
         write_csv(truths(workers), TRUTH_COLUMNS, out / "truth.csv")
     return lines
 

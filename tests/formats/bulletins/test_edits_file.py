@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rebuild.edit_types import BanEvent, Merge, Move, Selection, Split, Start
 from rebuild.formats.bulletins.edits import read_edits
+from rebuild.tables.edits import BanEvent, Merge, Move, Selection, Split, Start
 
 TEXT = """# Décisions
 

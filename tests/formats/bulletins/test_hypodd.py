@@ -8,7 +8,7 @@ from formats.seeded import OBSPY, SEEDS, changed, columns
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.collecting import EventRows, in_chunks
 from rebuild.formats.bulletins.hypodd.writer import Companions, write_hypodd
 from rebuild.formats.files import limits

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from obspy.geodetics import gps2dist_azimuth
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.isc_arrivals import reader as isc_arrivals
 from rebuild.formats.bulletins.isc_arrivals.reader import is_isc_arrivals, read_isc_arrivals
 from rebuild.formats.files.opening import head

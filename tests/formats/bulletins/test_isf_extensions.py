@@ -13,7 +13,6 @@ from formats.samples import PHASE, put, read
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rebuild.formats.bulletins.isf.origin_comments import with_comments_read
 from rebuild.formats.bulletins.isf.writer import write_isf
 from rebuild.tables import MECHANISM, with_columns
 
@@ -111,7 +110,6 @@ def test_comments_of_format_version_1_come_out_once(sample, path, has_values):
     old = edited(sample, "origins", comments=["\n".join(line[2:-1] for line in lines), None])
     if not has_values:
         old = edited(old, "origins", mechanisms=None, centroid=None)
-        assert with_comments_read(old.origins) == sample.origins
     assert again(old, path).origins == sample.origins
     assert path.read_text().count("#CENTROID") == 1
 

@@ -6,7 +6,7 @@ from formats.samples import AS_SERVED, LATER_ORIGIN, ORIGIN, PHASE, event_text, 
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.isf import reader
 from rebuild.formats.bulletins.registry import read_bulletin
 from rebuild.formats.files import opening

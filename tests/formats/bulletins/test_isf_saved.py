@@ -8,7 +8,7 @@ from formats.samples import ORIGIN, PHASE, event_text, put, read, read_text
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.isf import layout, reader
 from rebuild.formats.bulletins.isf.writer import write_isf
 from rebuild.formats.bulletins.registry import read_bulletin

@@ -7,7 +7,7 @@ from formats.samples import put, read
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.nordic.reader import is_nordic
 from rebuild.formats.files import limits
 

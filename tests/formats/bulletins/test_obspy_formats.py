@@ -6,7 +6,7 @@ import obspy
 import pytest
 from formats.samples import read
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.foreign.mending import MENDERS
 from rebuild.formats.bulletins.obspy_formats import from_obspy, read_with_obspy, to_obspy
 from rebuild.tables import BulletinTables

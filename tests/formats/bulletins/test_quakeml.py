@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from lxml import etree
 from support import relocate
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.isf.writer import write_isf
 from rebuild.formats.bulletins.quakeml.reader import is_quakeml, parse_quakeml, read_quakeml
 from rebuild.formats.bulletins.quakeml.values import short_id

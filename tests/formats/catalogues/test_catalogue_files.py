@@ -4,11 +4,11 @@ from datetime import UTC, datetime
 import pyarrow.parquet as pq
 import pytest
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
+from rebuild.common.versions import FORMAT_VERSION, FORMAT_VERSION_KEY
 from rebuild.formats.catalogues.writer import write_catalogue
 from rebuild.formats.files.delimited import write_problems
 from rebuild.tables import CATALOGUE, make_table
-from rebuild.versions import FORMAT_VERSION, FORMAT_VERSION_KEY
 
 SYNTHETIC = make_table(
     CATALOGUE,

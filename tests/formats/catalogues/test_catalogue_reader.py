@@ -11,12 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import read
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
+from rebuild.common.versions import FORMAT_VERSION_KEY
 from rebuild.formats.catalogues.reader import read_catalogue
 from rebuild.formats.catalogues.writer import write_catalogue
 from rebuild.stages.catalogue import reported_catalogue
 from rebuild.tables import CATALOGUE, with_columns
-from rebuild.versions import FORMAT_VERSION_KEY
 
 CLEAN = "event_id,time,latitude,longitude,depth_km\nSétif,2010-01-02T03:04:05.5Z,36.5,-5.25,10\n"
 

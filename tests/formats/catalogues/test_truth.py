@@ -3,7 +3,7 @@
 import pyarrow.parquet as pq
 import pytest
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.catalogues.truth import read_any_truth, read_truth
 
 ROWS = """EventID;Time;Lat;Lon;Depth;GT (m)

@@ -16,7 +16,7 @@ MEGABYTE = 1 << 20
 CAPPED = """
 import json, resource, sys, time
 from pathlib import Path
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.registry import read_bulletin
 
 def said(path):

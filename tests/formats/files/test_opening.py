@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.files import limits, opening
 
 TEXT = "".join(f"line {number} of a synthetic text, from Zürich\n" for number in range(300))

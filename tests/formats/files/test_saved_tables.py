@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.catalogues.events import read_catalogue_events
 from rebuild.formats.catalogues.reader import read_catalogue
 from rebuild.formats.files.tabular.lines import table_lines

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rebuild.common.errors import InputError
 from rebuild.config.sections.method import ModelSettings
-from rebuild.errors import InputError
 from rebuild.formats.models.delays import read_delays
 from rebuild.formats.models.layers import read_layers
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from earth.made_up import mantle, saved, write_crust
 
+from rebuild.common.errors import InputError
 from rebuild.earth.structure.model import MOHO, TOP
-from rebuild.errors import InputError
 from rebuild.formats.models.crust1 import read_crust1
 from rebuild.formats.models.emc import read_emc
 

@@ -5,7 +5,7 @@ from formats.seeded import SEEDS, changed, columns
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.stations.labels import label_codes
 from rebuild.formats.stations.registry import read_stations
 

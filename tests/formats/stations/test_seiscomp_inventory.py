@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.bulletins.registry import read_bulletin
 from rebuild.formats.stations.registry import read_stations
 

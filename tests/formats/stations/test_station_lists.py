@@ -1,6 +1,6 @@
 import pytest
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.stations.registry import read_stations
 from rebuild.tables import STATIONS
 

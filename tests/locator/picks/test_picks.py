@@ -11,7 +11,7 @@ from rebuild.config import Settings
 from rebuild.formats.bulletins.isf.writer import write_isf
 from rebuild.locator.picks.names import standard_name
 from rebuild.stages.compile.write_back import relocated_bulletin
-from rebuild.stages.relocate.relocator import Relocator
+from rebuild.stages.relocate.loading import load_relocator
 from rebuild.tables import STATIONS, make_table
 
 
@@ -108,7 +108,7 @@ def test_the_seed_is_the_median_of_the_fit_agencies_across_the_date_line():
     origins = [hypocentre(0.0, x, author=who) for x, who in ((179.0, "A"), (-179.5, "B"), (-179.0, "C"))]
     origins += [hypocentre(9.0, 0.0, author=who) for who in ("NAO", "IASPEI", "ISC")]
     for some, expected in ((origins, (0, -179.5)), (origins[3:], (9, 0))):
-        seeds = Relocator(Settings()).locate(event(some, []), []).seeds
+        seeds = load_relocator(Settings()).locate(event(some, [])).seeds
         assert (seeds.latitude[0], seeds.longitude[0]) == expected
     assert seeds.used.tolist() == [True, False, False]
 
@@ -151,7 +151,7 @@ def test_relocating_our_own_isf_gives_the_same_event_and_keeps_the_reported_name
 
 
 def test_the_explanation_covers_every_step(caucasus):
-    story = Relocator(Settings()).explain(read(caucasus))
+    story = load_relocator(Settings()).explain(read(caucasus))
     expected = (
         "Seed:",
         "Search,",

@@ -1,4 +1,4 @@
-"""A change of a regional model relocates only the events that it can affect."""
+"""A change of a regional model relocates the months again, and only its own events move."""
 
 import json
 
@@ -25,7 +25,7 @@ def run(home, *models):
     return counts, (files, problems)
 
 
-def test_only_affected_events_are_relocated_and_the_result_is_that_of_a_fresh_run(tmp_path):
+def test_a_changed_model_gives_the_result_of_a_fresh_run(tmp_path):
     home, fresh = tmp_path / "home", tmp_path / "fresh"
     for folder in (home, fresh):
         write_three_months(folder / "in")
@@ -35,12 +35,8 @@ def test_only_affected_events_are_relocated_and_the_result_is_that_of_a_fresh_ru
     counts, plain = run(home)
     assert counts == (3, 10)
     counts, added = run(home, model(30))
-    assert counts == (1, 2)
-    assert added != plain
-    assert run(home, model(-40), model(30, name="renamed")) == ((0, 0), added)
-    assert run(home, model(30), model(40))[0] == (2, 2)
-    assert run(home, model(30), model(40), model(30, 9.5))[0] == (0, 0)  # the first hides it
-    counts, changed = run(home, model(30, 9.5), model(40))
-    assert counts == (1, 2)
-    assert run(fresh, model(30, 9.5), model(40)) == ((3, 10), changed)
-    assert run(home) == ((2, 4), plain)
+    assert counts == (3, 10)
+    assert {name[:6] for name in plain[0] if added[0][name] != plain[0][name]} == {"200103"}
+    assert run(home, model(30)) == ((0, 0), added)
+    assert run(home, model(30, 9.5), model(40)) == run(fresh, model(30, 9.5), model(40))
+    assert run(home) == ((3, 10), plain)

@@ -10,10 +10,10 @@ import xarray as xr
 from pipeline.samples import run_here, settings_for, write_three_months
 
 from rebuild.analysis.depth_grid import default_depth_grid, write_isc_text, write_zarr
+from rebuild.common.errors import InputError
 from rebuild.config.sections.grid import GridSettings
 from rebuild.earth.depth_grid import DepthNodes, empty_grid, no_depths
 from rebuild.engine.progress import Progress
-from rebuild.errors import InputError
 from rebuild.formats.models.depth_grid import read_depth_grid
 from rebuild.tasks.locate import locate
 

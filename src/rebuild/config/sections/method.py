@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, StringConstraints, field_validator
 
@@ -201,3 +201,8 @@ class LocatorSettings(Section):
     phases: PhaseSettings = PhaseSettings()
     depth: DepthSettings = DepthSettings()
     inversion: InversionSettings = InversionSettings()
+
+    def freed(self) -> Self:
+        """The same with nothing held and no start given, so that an event goes where its picks say."""
+        free = dict.fromkeys(("fix_epicentre", "fix_depth", "fix_time"), False)
+        return self.model_copy(update={**free, "fix_hypocentre": None, "start": StartSettings()})

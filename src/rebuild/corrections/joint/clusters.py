@@ -8,8 +8,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from rebuild.compiled import Array
-from rebuild.corrections.joint.observations import points_km
+from rebuild.common.compiled import Array
+from rebuild.corrections.residuals import hypocentres_km
 from rebuild.tables import Indices
 
 # Two events are neighbours if they are much nearer to each other than to their stations.
@@ -34,7 +34,7 @@ def find_clusters(members: Array) -> list[Indices]:
         (members["observations"] >= LEAST_OBSERVATIONS) & np.isfinite(members["error_km"])
     )
     usable = usable[np.argsort(members["identity"][usable], kind="stable")]
-    points, count = points_km(members)[usable], len(usable)
+    points, count = hypocentres_km(members)[usable], len(usable)
     reach_km = np.minimum(REACH_SHARE * members["path_km"][usable], LONGEST_REACH_KM)
     label = np.arange(count)
     # In a dense clump all of an event's nearest are of that clump. Thinner samples join it to the next.
@@ -59,7 +59,7 @@ def skeleton(members: Array, cluster: Indices) -> Indices:
 
 def tiles(members: Array, cluster: Indices) -> Iterator[Tile]:
     """Compact parts of a cluster, each with a margin of the events next to it."""
-    points, sizes = points_km(members[cluster]), members["observations"][cluster]
+    points, sizes = hypocentres_km(members[cluster]), members["observations"][cluster]
     tree, waiting = KDTree(points), [np.arange(len(cluster))]
     while waiting:
         own = waiting.pop()

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from rebuild.compiled import Array, entry_point, inner_kernel
+from rebuild.common.compiled import Array, entry_point, inner_kernel
 from rebuild.locator.inversion.cholesky import factorise, solve
 from rebuild.tables import Indices
 

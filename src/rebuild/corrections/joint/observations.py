@@ -7,17 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array, entry_point, record_type
-from rebuild.corrections.field import identities_of
-from rebuild.corrections.paths import KINDS, named_picks, taken_paths
-from rebuild.earth.geodesy import EARTH_RADIUS_KM, KM_PER_DEGREE, unit_vectors
-from rebuild.groups import group_best, group_median, text_codes
+from rebuild.common.compiled import Array, entry_point, record_type
+from rebuild.corrections.paths import KINDS, taken_paths
+from rebuild.corrections.residuals import identities_of
+from rebuild.earth.geodesy import KM_PER_DEGREE, unit_vectors
 from rebuild.locator.driver import Outcome
+from rebuild.locator.forward.prediction import update_residuals
 from rebuild.locator.geometry import Source
-from rebuild.locator.picks.station_list import station_keys
-from rebuild.locator.prediction import update_residuals
-from rebuild.locator.records import DEFINING, PICK, Earth
+from rebuild.locator.records import PICK, Earth
 from rebuild.tables import BulletinTables, Indices, is_true, reals, seconds
+from rebuild.tables.groups import group_best, group_median, text_codes
 
 MEMBER = record_type(
     identity=np.int64,  # a hash of its id, which puts events in an order that is random but repeatable
@@ -66,11 +65,11 @@ def hypocentres_of(catalogue: pa.Table) -> Array:
 
 def observe(bulletin: BulletinTables, catalogue: pa.Table, outcome: Outcome, earth: Earth) -> Observations:
     """`outcome` is that of holding the events at the hypocentres of their `catalogue`."""
-    named = named_picks(outcome)
-    paths = taken_paths(bulletin, outcome, earth, named[outcome.picks["use"][named] == DEFINING])
+    paths = taken_paths(outcome, earth)
+    path = code_hashes(outcome.stations)[paths.pick].astype(np.int64) * KINDS + paths.kind
     event = outcome.event[outcome.line[paths.pick]]
     # A path that was read twice is seen by its earlier pick.
-    key = np.unique(paths.path, return_inverse=True)[1] + event * len(event)
+    key = np.unique(path, return_inverse=True)[1] + event * len(event)
     distinct, group = np.unique(key, return_inverse=True)
     kept = group_best(group, -outcome.picks["time_s"][paths.pick], len(distinct))
     picks, event, line = outcome.picks[paths.pick[kept]], event[kept], outcome.line[paths.pick[kept]]
@@ -78,12 +77,9 @@ def observe(bulletin: BulletinTables, catalogue: pa.Table, outcome: Outcome, ear
     observations = np.zeros(len(kept), OBSERVATION)
     for name in ("x", "y", "z", "elevation_km", "error_s", "phase", "curve_set"):
         observations[name] = picks[name]
-    observations["path"], observations["residual_s"] = (
-        paths.path[kept],
-        picks["residual_s"] + paths.lag_s[kept],
-    )
+    observations["path"], observations["residual_s"] = path[kept], picks["residual_s"] + paths.lag_s[kept]
     observations["code"] = code_hashes(bulletin.arrivals["station"])[line]
-    observations["label"] = code_hashes(pc.replace_substring(station_keys(bulletin.arrivals), ".", ""))[line]
+    observations["label"] = code_hashes(pc.replace_substring(outcome.stations, ".", ""))[paths.pick[kept]]
 
     members, (time_s, latitude, longitude, depth_km) = (
         np.zeros(len(bulletin), MEMBER),
@@ -110,11 +106,6 @@ def observe(bulletin: BulletinTables, catalogue: pa.Table, outcome: Outcome, ear
 def code_hashes(codes: pa.ChunkedArray) -> Array:
     number, texts = text_codes(codes)
     return np.array([zlib.crc32(text.upper().encode()) for text in texts], np.uint32)[number]
-
-
-def points_km(places: Array) -> Array:
-    """From the Earth's centre, for records with a unit vector and a depth."""
-    return np.column_stack([places[axis] * (EARTH_RADIUS_KM - places["depth_km"]) for axis in "xyz"])
 
 
 class PickRays:

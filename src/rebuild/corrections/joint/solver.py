@@ -10,11 +10,12 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array
 from scipy.sparse.linalg import LinearOperator, cg
 
-from rebuild.compiled import Array, record_type
+from rebuild.common.compiled import Array, record_type
 from rebuild.corrections.joint.clusters import LEAST_OBSERVATIONS
 from rebuild.corrections.joint.differences import Sightings, predecessors, whitening
-from rebuild.corrections.joint.observations import Observations, PickRays, points_km
+from rebuild.corrections.joint.observations import Observations, PickRays
 from rebuild.corrections.joint.waveforms import FREEDOM, Correlations
+from rebuild.corrections.residuals import hypocentres_km
 from rebuild.earth.geodesy import EARTH_RADIUS_KM
 from rebuild.earth.layout import MAX_DEPTH_KM
 from rebuild.locator.records import Earth
@@ -74,7 +75,7 @@ def solve_tile(
     sizes = _Sizes(prior_s2, roughness_s2, np.ones((2, len(event))))
     noise_s2 = prior_s2 + observations["residual_s"] ** 2 / FREEDOM
     for number in range(ROUNDS):
-        points, (times_s, slopes) = points_km(places), rays.trace(places)
+        points, (times_s, slopes) = hypocentres_km(places), rays.trace(places)
         if number in _RELINKED:
             links = predecessors(points, seen)
         residual_s = np.nan_to_num(arrivals_s - times_s - places["late_s"][event])

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from rebuild.compiled import Array, record_type
+from rebuild.common.compiled import Array, record_type
 from rebuild.corrections.joint.differences import EXPONENT
-from rebuild.corrections.joint.observations import PickRays, points_km
+from rebuild.corrections.joint.observations import PickRays
 from rebuild.corrections.paths import KINDS
+from rebuild.corrections.residuals import hypocentres_km
 from rebuild.earth.phases import FIRST_P, FIRST_S
 from rebuild.locator.records import Earth
 
@@ -55,7 +56,7 @@ class Correlations:
         own, (times_s, slopes), count = self._own, self._rays.trace(places), len(self._own)
         arrivals_s = (times_s + (self._late_s + places["late_s"])[self.event])[self._ends]
         residual_s = own["time_s"] - arrivals_s[0] + arrivals_s[1]
-        points = points_km(places)
+        points = hypocentres_km(places)
         path_s2 = (
             roughness_s2[self._path]
             * np.linalg.norm(points[own["first"]] - points[own["second"]], axis=1) ** EXPONENT

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.earth.geodesy import EARTH_RADIUS_KM, KM_PER_DEGREE
 
 TOP, VP, VS = range(3)

@@ -9,28 +9,25 @@ from contextlib import closing, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from pkgutil import resolve_name
 from time import monotonic
 from typing import IO
 
-from rebuild.config import Settings, load_settings
-from rebuild.engine.basis import job_basis
+from rebuild.config import load_settings
 from rebuild.engine.caches import ON_CLUSTER
-from rebuild.engine.declaration import Stage, Workflow
+from rebuild.engine.declaration import Workflow
 from rebuild.engine.folder import Folder
 from rebuild.engine.job import Job
-from rebuild.engine.ledger import write_manifest
+from rebuild.engine.plan import Plan
 from rebuild.engine.process import describe_failure, limit_library_threads
-from rebuild.engine.progress import Progress, job_progress
-from rebuild.engine.sharing import Sharing
-from rebuild.storage import remove
+from rebuild.engine.progress import Progress, job_name, job_progress
+from rebuild.engine.work import run_stage, run_step
 
 CACHES_ONLY = "caches"
 """In place of a stage: the step before a cluster's first job."""
 
 
 def main(workflow: Workflow, name: str, cores: str, part: str = "") -> int:
-    """`part` is a batch of months, or a share of a step as STEP.NUMBER.COUNT."""
+    """Run a job in the results folder, and return its exit status. See `run_job` for the `part`."""
     limit_library_threads()
     folder = Folder(Path.cwd())
     progress = job_progress(folder, job_name(name, part))
@@ -38,9 +35,9 @@ def main(workflow: Workflow, name: str, cores: str, part: str = "") -> int:
     def work() -> None:
         settings = load_settings([folder.settings])
         if name == CACHES_ONLY or ON_CLUSTER in os.environ:  # this node's CPU may not be the login node's
-            import_module(workflow.caches).ensure_caches(settings, progress.start)
+            import_module(workflow.caches).ensure_caches(settings)
         if name != CACHES_ONLY:
-            run_job(workflow, workflow[name], settings, int(cores), progress, part)
+            run_job(Plan(workflow, settings, is_open=True), name, int(cores), progress, part)
 
     return attempt(name, work, progress, sys.stderr)
 
@@ -69,34 +66,25 @@ def attempt(name: str, work: Callable[[], None], progress: Progress, log: IO[str
     return 0
 
 
-def job_name(stage: str, part: str) -> str:
-    return f"{stage}-{part}" if part else stage
-
-
-def run_job(
-    workflow: Workflow, stage: Stage, settings: Settings, cores: int, progress: Progress, part: str = ""
-) -> None:
-    folder, (step, *share) = workflow.folder(settings.out), part.split(".")
-    left = folder.steps / stage.name
-    sharing = Sharing(left, step, *map(int, share)) if share else Sharing(left if left.is_dir() else None)
-    basis = sharing.once("basis", lambda: job_basis(workflow, stage, settings))
+def run_job(plan: Plan, name: str, cores: int, progress: Progress, part: str = "") -> None:
+    """All that is left of a stage. Or a `part` of it: one STEP, or a batch of one as STEP.NUMBER.COUNT."""
+    stage, names, (step, *batch) = plan.workflow[name], list(plan.dependencies), part.split(".")
     job = Job(
-        settings=settings,
-        folder=folder,
+        settings=plan.settings,
+        folder=plan.folder,
         cores=cores,
         progress=progress,
-        is_output=partial(workflow.owns, settings.out),
-        caches=workflow.caches,
-        batch="" if share else part,
-        files=basis["files"],
-        sharing=sharing,
+        is_output=partial(plan.workflow.owns, plan.settings.out),
+        caches=plan.workflow.caches,
+        earlier=tuple(names[: names.index(name)]),
+        dependencies=plan.dependencies[name],
+        states=plan.states,
     )
-    if share:
-        resolve_name(f"{stage.function.partition(':')[0]}:{stage.steps(settings)[step]}")(job)
-        (folder.steps / job_name(stage.name, part)).touch()
+    if not step:
+        run_stage(job, stage)
         return
-    write_manifest(folder, job_name(stage.name, part), basis, resolve_name(stage.function)(job))
-    remove(left)
+    (chosen,) = (each for each in stage.steps(plan.settings) if each.name == step)
+    run_step(job, stage, chosen, (int(batch[0]), int(batch[1])) if batch else None)
 
 
 def usage() -> tuple[float, float]:

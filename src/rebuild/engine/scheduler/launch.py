@@ -9,16 +9,15 @@ from contextlib import suppress
 from functools import partial
 from typing import IO
 
+from rebuild.common.errors import InputError, RunError
 from rebuild.engine.claims import claim
 from rebuild.engine.folder import Folder
 from rebuild.engine.plan import OPENED_BY_CALLER, Plan
 from rebuild.engine.process import DISK_FULL, release_memory
 from rebuild.engine.progress import SNAKEMAKE, Status, job_progress, job_statuses, overall
-from rebuild.engine.scheduler.job_process import attempt, job_name, run_job, usage
+from rebuild.engine.scheduler.job_process import attempt, run_job, usage
 from rebuild.engine.scheduler.profiles import workflow_home
 from rebuild.engine.scheduler.stopping import stop_snakemake
-from rebuild.engine.status import assess
-from rebuild.errors import InputError, RunError
 
 _POLL_S = 0.2
 _FULL_BELOW_BYTES = 2**20
@@ -31,7 +30,7 @@ def run_workflow(plan: Plan, cores: int, options: list[str], show: Callable[[Sta
     """
     if _is_current(plan):
         return []
-    folder, lock = plan.folder, open_folder(plan)
+    folder, lock = plan.folder, plan.open()
     try:
         if plan.is_small and "--profile" not in options:
             failed = run_here(plan, cores, show)
@@ -49,36 +48,21 @@ def run_workflow(plan: Plan, cores: int, options: list[str], show: Callable[[Sta
 
 def run_here(plan: Plan, cores: int, show: Callable[[Status], None]) -> int:
     """The due jobs, one after another, until one fails. Returns the exit status."""
-    workflow, folder = plan.workflow, plan.folder
-    for stage in [workflow[standing.rule] for standing in assess(plan) if not standing.done]:
-        for batch in plan.batches() if stage.in_batches else [""]:
-            progress = job_progress(folder, job := job_name(stage.name, batch), show)
-            work = partial(run_job, workflow, stage, plan.settings, cores, progress, batch)
-            with folder.log(job).open("w", errors="backslashreplace") as log:
-                if status := attempt(stage.name, work, progress, log, usage()[0]):
-                    return status
-            release_memory()
+    for name in [stage.name for stage in plan.assess() if not stage.done]:
+        progress = job_progress(plan.folder, name, show)
+        with plan.folder.log(name).open("w", errors="backslashreplace") as log:
+            if status := attempt(
+                name, partial(run_job, plan, name, cores, progress), progress, log, usage()[0]
+            ):
+                return status
+        release_memory()
     return 0
-
-
-def open_folder(plan: Plan) -> int:
-    """Lock the folder and withdraw what no longer stands, so that it cannot pass for this run's result."""
-    lock = plan.open()
-    try:
-        for stage in assess(plan):
-            for manifest in stage.void:
-                manifest.unlink(missing_ok=True)
-        plan.folder.log(SNAKEMAKE).parent.mkdir(exist_ok=True)
-    except BaseException:
-        os.close(lock)
-        raise
-    return lock
 
 
 def _is_current(plan: Plan) -> bool:
     lock = claim(plan.workflow, plan.folder)
     try:
-        return all(stage.done for stage in assess(plan))
+        return all(stage.done for stage in plan.assess())
     finally:
         os.close(lock)
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import yaml
 from platformdirs import user_cache_path
 
+from rebuild.common.errors import InputError
 from rebuild.engine.plan import Plan
 from rebuild.engine.scheduler.slurm import slurm_options
-from rebuild.errors import InputError
 
 # All that Snakemake takes for shared by default, but its cache of sources in the user's home.
 _CACHE_NOT_AT_HOME = (

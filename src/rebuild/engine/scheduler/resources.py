@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rebuild.config import Settings
-from rebuild.engine.declaration import Cost, Stage
+from rebuild.engine.declaration import Stage
 
 _PROCESS_MB = 1000
 _MONTH_BYTES_PER_LINE = 1000  # a month's tables, while they are merged
@@ -28,6 +28,8 @@ class Size(NamedTuple):
     events: float = 0
     lines: float = 0
     largest_month_lines: float = 0
+    batches: int = 1
+    """The jobs that share it."""
 
 
 def size_of_inputs(paths: Iterable[Path]) -> Size:
@@ -54,24 +56,19 @@ def size_of_shards(shards: Iterable[Mapping[str, int]]) -> Size:
 
 
 def memory_mb(settings: Settings, stage: Stage, size: Size, cores: int, attempt: int) -> int:
-    cost = stage.cost
+    cost = stage.cost(settings)
     processes = cores + 1  # the workers, and the job that feeds them
     held_bytes = cost.whole_month * size.largest_month_lines * _MONTH_BYTES_PER_LINE
     if cost.whole_catalogue:
         held_bytes += size.events * _CATALOGUE_BYTES_PER_EVENT
-    held_bytes += processes * size.events * stage.added_cost(settings).worker_bytes_per_event
+    held_bytes += processes * size.events * cost.worker_bytes_per_event
     needed_mb = processes * _PROCESS_MB + held_bytes / 1e6
     return math.ceil(needed_mb * settings.slurm.memory_factor * 2 ** (attempt - 1))
 
 
 def runtime_min(settings: Settings, stage: Stage, size: Size, cores: int, attempt: int) -> int:
-    cost = stage.cost
-    # One large file, or a step on the whole catalogue, keeps only one core busy.
-    work_s = _work_s(cost, size) / (1 if cost.whole_catalogue or not stage.reads else cores)
-    work_s += _work_s(stage.added_cost(settings), size) / cores
+    cost = stage.cost(settings)
+    work_s = (size.lines * cost.line_s + size.events * cost.event_s) / size.batches
+    work_s /= 1 if cost.one_core else cores
     needed_s = _START_S + _SLOW_NODE * work_s
     return math.ceil(needed_s / 60 * settings.slurm.time_factor * 2 ** (attempt - 1))
-
-
-def _work_s(cost: Cost, size: Size) -> float:
-    return size.lines * cost.line_s + size.events * cost.event_s

@@ -3,11 +3,11 @@
 import re
 import subprocess
 
+from rebuild.common.errors import InputError, RunError
+from rebuild.common.fingerprints import fingerprint
 from rebuild.config import Settings
-from rebuild.engine.fingerprints import fingerprint
 from rebuild.engine.plan import Plan
 from rebuild.engine.scheduler.resources import memory_mb, runtime_min
-from rebuild.errors import InputError, RunError
 
 _ANSWER_S = 120
 
@@ -34,13 +34,12 @@ def slurm_options(plan: Plan) -> list[str]:
 
 def _check_request(plan: Plan) -> None:
     """Try the most that any stage will ask for at first, as far as the inputs' size tells."""
-    settings, slurm, stages = plan.settings, plan.settings.slurm, plan.workflow.stages
-    cores = min(slurm.cores, settings.jobs.max_cores)
-    share = plan.input_size._replace(lines=plan.input_size.lines / plan.shares)
-    share = share._replace(events=share.events / plan.shares)
+    settings, slurm = plan.settings, plan.settings.slurm
+    cores, size = min(slurm.cores, settings.jobs.max_cores), plan.input_size
     jobs = [
-        (stage, share if stage.in_batches else plan.input_size, cores if stage.parallel(settings) else 1)
-        for stage in stages
+        (stage, size._replace(batches=plan.batches if "." in part else 1), cores if stage.parallel else 1)
+        for _, stage, part, _, is_light in plan.rules()
+        if not is_light
     ]
     memory, minutes = (max(need(settings, *job, 1) for job in jobs) for need in (memory_mb, runtime_min))
     request = [f"--cpus-per-task={cores}", f"--mem={memory}", f"--time={minutes}"]

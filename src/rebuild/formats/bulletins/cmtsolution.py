@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.bulletins.collecting import EventRows, Row, id_from, in_chunks
 from rebuild.formats.files.card_fields import clock_us, midnight_us, read_number, read_position
 from rebuild.formats.files.opening import numbered_lines

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.files import limits
 from rebuild.tables import ARRIVALS, EVENTS, MAGNITUDES, ORIGINS, BulletinTables, make_table
 

@@ -8,7 +8,11 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from rebuild.edit_types import (
+from rebuild.common.errors import Problem
+from rebuild.formats.bulletins.isf.layout import END_TIME_US, FIRST_TIME_US
+from rebuild.formats.files.opening import text_blocks
+from rebuild.formats.files.tabular.dates import read_times
+from rebuild.tables.edits import (
     BanEvent,
     BanLines,
     BanOrigins,
@@ -20,10 +24,6 @@ from rebuild.edit_types import (
     Split,
     Start,
 )
-from rebuild.errors import Problem
-from rebuild.formats.bulletins.isf.layout import END_TIME_US, FIRST_TIME_US
-from rebuild.formats.files.opening import text_blocks
-from rebuild.formats.files.tabular.dates import read_times
 
 _VALUE = r"""(?:"[^"]*"|'[^']*'|[^\s,"'#][^\s,"]*)"""
 _TOKEN = re.compile(rf"\s*(?:(?P<key>[A-Za-z_]+)\s*=\s*)?(?P<values>{_VALUE}(?:\s*,\s*{_VALUE})*)(?=\s|$)")

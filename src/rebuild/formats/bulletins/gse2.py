@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from rebuild.errors import Harm, Problem
+from rebuild.common.errors import Harm, Problem
 from rebuild.formats.bulletins.collecting import EventRows, Row, check_size, id_from, in_chunks
 from rebuild.formats.bulletins.event_types import CERTAINTIES, EVENT_KINDS, LANDSLIDE
 from rebuild.formats.files.card_fields import CardFields, clock_us, midnight_us, read_position

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.groups import group_best
-from rebuild.standing import preferring, rejected_magnitudes
 from rebuild.tables import HOMOGENISED, MAGNITUDES, REAL, TEXT, BulletinTables, is_true, make_table, reals
+from rebuild.tables.groups import group_best
+from rebuild.tables.rejections import preferring, rejected_magnitudes
 
 _EXTRAPOLATED = "extrapolated"
 _SOURCE = (

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.bulletins.collecting import EventRows, Row, in_chunks
 from rebuild.formats.files.opening import numbered_lines
 from rebuild.tables import BulletinTables

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from rebuild.errors import Harm, InputError, Problem
+from rebuild.common.errors import Harm, InputError, Problem
 from rebuild.formats.bulletins.foreign.mending import MENDERS, for_obspy
 from rebuild.formats.bulletins.foreign.splitting import SPLITTERS, EventText, TextPart, promised_events
 from rebuild.formats.bulletins.quakeml.reader import parse_quakeml

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from rebuild.common.errors import InputError, Problem
 from rebuild.config.sections.output import OutputSettings
-from rebuild.errors import InputError, Problem
 from rebuild.formats.bulletins.cmtsolution import is_cmtsolution, read_cmtsolution
 from rebuild.formats.bulletins.gse2 import is_gse2, read_gse2
 from rebuild.formats.bulletins.hypodd.reader import is_hypodd, read_hypodd

@@ -14,7 +14,7 @@ from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.bulletins.collecting import CHUNK_ROWS, Row, check_size, table_of
 from rebuild.formats.bulletins.quakeml.reader import counted_remarks, read_events
 from rebuild.formats.bulletins.quakeml.readings import EventReadings

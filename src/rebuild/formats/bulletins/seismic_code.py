@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 
-from rebuild.errors import Problem, tally
+from rebuild.common.errors import Problem, tally
 from rebuild.formats.bulletins.collecting import CHUNK_ROWS, Row, check_size, table_of
 from rebuild.formats.bulletins.seismic_groups import MONTHS, StationReport
 from rebuild.formats.files.opening import numbered_lines

@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
+from rebuild.common.versions import FORMAT_VERSION_KEY
 from rebuild.formats.files.tabular.parquet import PARQUET_ERRORS, check_format_version
 from rebuild.tables import ARRIVALS, BULLETIN_SCHEMAS, BulletinTables, reals, with_schema
-from rebuild.versions import FORMAT_VERSION_KEY
 
 _SIGNATURES = {"events": "references", "origins": "prime", "magnitudes": "bound", "arrivals": "arrival_id"}
 

@@ -9,8 +9,8 @@ from typing import BinaryIO, NamedTuple, cast
 import numpy as np
 import pyarrow as pa
 
+from rebuild.common.storage import atomic
 from rebuild.formats.bulletins.chunks import split
-from rebuild.storage import atomic
 from rebuild.tables import BulletinTables, Indices
 
 PIECE_ROWS = 20_000  # their text stays in the processor's cache

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.bulletins.chunks import cuts_at_repeats, split
 from rebuild.formats.catalogues.magnitudes import event_magnitudes
 from rebuild.formats.catalogues.reader import hypocentre_columns

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from rebuild.config.sections.homogenise import EARTHQUAKE, OTHERS, UNSTATED
 from rebuild.formats.bulletins.event_types import EVENT_KINDS, KIND_LETTERS, LANDSLIDE, LANDSLIDE_WORDS
-from rebuild.groups import text_codes
 from rebuild.tables import NOT_EXISTING, TEXT
+from rebuild.tables.groups import text_codes
 
 WITHDRAWN_WORDS = (NOT_EXISTING, "deleted", "withdrawn", "duplicate", "fake", "false", "cancelled")
 _SYNONYMS = {

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.catalogues.columns import MW_SOURCE, TIME_COLUMNS, as_catalogue_header, layout_of
 from rebuild.formats.catalogues.kinds import WITHDRAWN_WORDS, read_event_types
 from rebuild.formats.catalogues.magnitudes import agencies, column_magnitudes

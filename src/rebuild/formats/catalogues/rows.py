@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.catalogues.columns import (
     CLOCK_PARTS,
     DATE_PARTS,

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from rebuild.common.errors import InputError, Problem
 from rebuild.config.sections.method import LocatorSettings
-from rebuild.errors import InputError, Problem
 from rebuild.formats.bulletins.registry import FORMATS, read_bulletin
 from rebuild.formats.catalogues.columns import TIME_COLUMNS, as_catalogue_header, layout_of
 from rebuild.formats.catalogues.reader import hypocentre_columns, is_catalogue
@@ -21,8 +21,8 @@ from rebuild.formats.files.tabular.headings import find_columns, heading
 from rebuild.formats.files.tabular.parquet import PARQUET_MAGIC, ours_or_text
 from rebuild.formats.files.tabular.rows import Rows, find_header, read_rows
 from rebuild.formats.format import format_of
-from rebuild.groups import text_codes
 from rebuild.tables import LOCATED, REAL, TEXT, TIME, BulletinTables, make_table, reals
+from rebuild.tables.groups import text_codes
 
 _HYPOCENTRE = {"event_id": TEXT, "time": TIME, "latitude": REAL, "longitude": REAL, "depth_km": REAL}
 TRUTH = pa.schema({**_HYPOCENTRE, "gt_km": REAL})

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
+from rebuild.common.storage import atomic
 from rebuild.formats.files.delimited import write_csv
-from rebuild.storage import atomic
 from rebuild.tables import CATALOGUE, REAL, reals, with_columns
 
 _POSITION_DECIMALS = 5  # about a metre

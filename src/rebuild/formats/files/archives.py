@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.files.limits import check_unpacked_size
 
 _MAGIC = b"PK\x03\x04"

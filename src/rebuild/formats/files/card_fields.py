@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from datetime import date
 
-from rebuild.errors import Harm
+from rebuild.common.errors import Harm
 
 DAY_US = 86_400_000_000
 _EPOCH_DAY = date(1970, 1, 1).toordinal()

@@ -8,12 +8,13 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
+from rebuild.common.storage import atomic
 from rebuild.formats.files.text import iso_text, joined, write_strings
-from rebuild.storage import atomic
+from rebuild.tables import PROBLEMS
 
 _BATCH_ROWS = 65_536
-_PROBLEMS = pa.schema({"file": pa.string(), "line": pa.int64(), "event": pa.string(), "reason": pa.string()})
+
 # Text that already has apostrophes before a formula gets one more, so that taking one off always undoes it.
 _FORMULA = r"^('*(?: *[=+\-@]|[\t\r]))"
 
@@ -36,8 +37,8 @@ def write_problems(problems: Iterable[Problem], path: Path) -> None:
     """Write the columns `file`, `line`, `event` and `reason` as CSV."""
     remaining = iter(problems)
     batches = iter(lambda: list(islice(remaining, _BATCH_ROWS)), [])
-    tables = (pa.Table.from_pylist(list(map(_problem_row, batch)), _PROBLEMS) for batch in batches)
-    write_csv(tables, _PROBLEMS.names, path)
+    tables = (pa.Table.from_pylist(list(map(_problem_row, batch)), PROBLEMS) for batch in batches)
+    write_csv(tables, PROBLEMS.names, path)
 
 
 def without_formula_guard(cells: pa.Array) -> pa.Array:

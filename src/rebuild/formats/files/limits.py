@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 
 MAX_LINE_BYTES = 1 << 20
 MAX_PICKS_PER_EVENT = 200_000

@@ -7,7 +7,7 @@ from datetime import date
 from functools import lru_cache
 from pathlib import Path
 
-from rebuild.errors import Harm, Problem
+from rebuild.common.errors import Harm, Problem
 
 US_PER_S = 1_000_000
 CENTURY_PIVOT = 50

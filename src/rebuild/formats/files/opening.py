@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.files import limits
 from rebuild.formats.files.compression import unpacked_blocks
 from rebuild.formats.files.decoding import to_utf8

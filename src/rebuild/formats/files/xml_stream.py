@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import NamedTuple
 from xml.parsers import expat
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.files.limits import (
     MAX_LINE_BYTES,
     MAX_PICKS_PER_EVENT,

@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from rebuild.common.errors import InputError
 from rebuild.earth.structure.model import CRYSTALLINE, MOHO, TOP
-from rebuild.errors import InputError
 from rebuild.formats.files.archives import is_zip, members
 from rebuild.formats.files.opening import numbered_lines
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from rebuild.common.errors import InputError, Problem
 from rebuild.config.sections.method import ModelSettings
-from rebuild.errors import InputError, Problem
 from rebuild.formats.files.opening import head
 from rebuild.formats.models.rows import Lines, cells, is_number, read_lines
 from rebuild.formats.stations.seisan import is_station0, station0_delays

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from rebuild.common.errors import InputError, Problem
+from rebuild.common.versions import FORMAT_VERSION_KEY, check_version
 from rebuild.earth.depth_grid import DepthNodes, empty_grid, nearest_node, no_depths
 from rebuild.earth.geodesy import Reals
 from rebuild.earth.layout import MAX_DEPTH_KM
-from rebuild.errors import InputError, Problem
 from rebuild.formats.files.opening import text_blocks
-from rebuild.versions import FORMAT_VERSION_KEY, check_version
 
 # A cell whose quartiles lie further apart holds both shallow and deep events, and its median suits neither.
 _RANGE_FIELD, _MAX_RANGE_KM = 8, 100.0

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from rebuild.common.errors import InputError
 from rebuild.earth.structure.model import Volume
-from rebuild.errors import InputError
 
 MAX_NODES = 50_000_000
 _AXES = {"depth": r"depth|radius|z$", "latitude": r"lat", "longitude": r"lon"}

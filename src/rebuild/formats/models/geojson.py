@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rebuild.errors import InputError
-from rebuild.groups import Reals
+from rebuild.common.errors import InputError
+from rebuild.tables.groups import Reals
 
 
 def read_polygons(path: Path) -> list[list[Reals]]:

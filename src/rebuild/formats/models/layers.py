@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rebuild.common.errors import InputError
 from rebuild.earth.layers import Layers, stack_layers
-from rebuild.errors import InputError
 from rebuild.formats.files.opening import head
 from rebuild.formats.models.rows import Lines, cells, is_number, leading_numbers, read_lines
 from rebuild.formats.stations.seisan import is_station0

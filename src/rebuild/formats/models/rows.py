@@ -4,7 +4,7 @@ import re
 from itertools import islice
 from pathlib import Path
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.files.opening import numbered_lines
 
 MAX_LINES = 100_000  # a STATION0.HYP may hold every station of the world

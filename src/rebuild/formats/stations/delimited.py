@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.files.opening import head
 from rebuild.formats.files.tabular.cells import Cells, file_day_order
 from rebuild.formats.files.tabular.codes import station_codes

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.bulletins.collecting import Row, table_of
 from rebuild.formats.files.line_values import LineLog, finite, position, quoted
 from rebuild.formats.files.opening import numbered_lines

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.files.opening import head
 from rebuild.formats.format import Format, format_of
 from rebuild.formats.stations.delimited import (

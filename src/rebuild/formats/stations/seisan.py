@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.bulletins.collecting import Row, table_of
 from rebuild.formats.files.card_fields import read_number
 from rebuild.formats.files.opening import numbered_lines

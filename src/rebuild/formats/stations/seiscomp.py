@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.files.opening import head, utf8_blocks
 from rebuild.formats.files.xml_stream import Shape, XmlPart, has_element, records
 from rebuild.formats.stations.xml_sites import SitePaths, site_rows

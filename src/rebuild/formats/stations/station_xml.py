@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.files.opening import utf8_blocks
 from rebuild.formats.files.xml_stream import Shape, has_element, records
 from rebuild.formats.stations.xml_sites import SitePaths, site_rows

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.files.delimited import write_csv
 from rebuild.formats.files.opening import head
 from rebuild.formats.files.tabular.cells import Cells

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.files.xml_stream import XmlPart
 from rebuild.formats.files.xml_values import read_latitude, read_longitude, read_real, read_time_us
 

@@ -5,7 +5,7 @@ A matrix is square, in C order, and only its lower triangle counts.
 
 import math
 
-from rebuild.compiled import Array, inner_kernel
+from rebuild.common.compiled import Array, inner_kernel
 
 
 @inner_kernel

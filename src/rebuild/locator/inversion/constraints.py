@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from rebuild.compiled import Array, inner_kernel
+from rebuild.common.compiled import Array, inner_kernel
 from rebuild.earth.geodesy import EARTH_RADIUS_KM
 from rebuild.locator.geometry import Source, compass
 from rebuild.locator.inversion.equations import DEPTH, EAST, NORTH, RESIDUAL

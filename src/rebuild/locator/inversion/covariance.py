@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array, inner_kernel, kernel, record_type
+from rebuild.common.compiled import Array, inner_kernel, kernel, record_type
 from rebuild.earth.geodesy import EARTH_RADIUS_KM
 from rebuild.locator.inversion.cholesky import factorise
 from rebuild.locator.ordering import select, sorted_order, well_spread

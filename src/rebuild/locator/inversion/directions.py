@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from rebuild.compiled import Array, inner_kernel, kernel
+from rebuild.common.compiled import Array, inner_kernel, kernel
 from rebuild.earth.geodesy import EARTH_RADIUS_KM, KM_PER_DEGREE
 from rebuild.earth.layout import SLOWNESS
+from rebuild.locator.forward.prediction import depth_cell, distance_cell, interpolate
 from rebuild.locator.geometry import Source, compass
 from rebuild.locator.inversion.equations import COLUMNS, EAST, NORTH, RESIDUAL, add_row
-from rebuild.locator.prediction import depth_cell, distance_cell, interpolate
 from rebuild.locator.records import DEFINING, NO_PHASE, Earth, Options, Pick
 
 # Half the width over which the slowness curve's slope is taken.

@@ -6,7 +6,7 @@ a fifth column, so one 5 × 5 matrix holds GᵀG, Gᵀd and the misfit dᵀd.
 
 import numpy as np
 
-from rebuild.compiled import Array, inner_kernel, kernel
+from rebuild.common.compiled import Array, inner_kernel, kernel
 from rebuild.earth.geodesy import KM_PER_DEGREE
 from rebuild.locator.inversion.cholesky import solve_lower
 from rebuild.locator.inversion.covariance import Whitening, factor_of

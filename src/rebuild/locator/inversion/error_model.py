@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from rebuild.compiled import Array, inner_kernel, kernel
+from rebuild.common.compiled import Array, inner_kernel, kernel
+from rebuild.locator.forward.prediction import term_of
 from rebuild.locator.inversion.constraints import Belief, add_belief
 from rebuild.locator.inversion.covariance import whitening_for
 from rebuild.locator.inversion.equations import PARAMETERS, RESIDUAL, normal_equations
 from rebuild.locator.inversion.iteration import Fit, linearise, model_covariance
-from rebuild.locator.prediction import term_of
 from rebuild.locator.records import DEFINING, Method, Options, Pick
 
 # Waves that stay in the crust, those of the uppermost mantle and steep ones each meet their own structure.

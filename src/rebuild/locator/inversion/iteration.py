@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array, inner_kernel, kernel
+from rebuild.common.compiled import Array, inner_kernel, kernel
+from rebuild.locator.forward.prediction import update_residuals
 from rebuild.locator.geometry import Source, offset, separation_km
 from rebuild.locator.inversion.cholesky import factorise, solve
 from rebuild.locator.inversion.constraints import Belief, add_belief
@@ -24,7 +25,6 @@ from rebuild.locator.inversion.equations import (
 from rebuild.locator.inversion.weights import weigh
 from rebuild.locator.journal import ITERATION, ROUND, note
 from rebuild.locator.picks.identification import choose_defining, identify, residual_spread
-from rebuild.locator.prediction import update_residuals
 from rebuild.locator.records import DEFINING, LOCATED, NO_CONVERGENCE, TOO_FEW, Earth, Method
 
 SETTLED_KM = 1.0  # a round that moves the source less leaves the weights much as they were

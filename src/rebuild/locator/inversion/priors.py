@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.config.sections.method import LocatorSettings
 from rebuild.earth.layout import DISTANCES_DEG
 from rebuild.earth.phases import CURVE_NAMES

@@ -2,7 +2,7 @@
 
 import math
 
-from rebuild.compiled import Array, inner_kernel, kernel
+from rebuild.common.compiled import Array, inner_kernel, kernel
 from rebuild.locator.inversion.constraints import Belief
 from rebuild.locator.inversion.directions import choose_directions
 from rebuild.locator.inversion.equations import DEPTH, EAST, NORTH, RESIDUAL, TIME

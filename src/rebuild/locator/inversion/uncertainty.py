@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import fdtri
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 
 
 def confidence_regions(solutions: Array, confidence: float, prior_weight: int) -> dict[str, Array]:

@@ -2,7 +2,7 @@
 
 import math
 
-from rebuild.compiled import Array, inner_kernel
+from rebuild.common.compiled import Array, inner_kernel
 from rebuild.locator.records import DEFINING, JEFFREYS, STUDENT, Options
 
 APPROACH_HUBER_SIGMAS = 1.0  # nearly the L1 norm, as in the search

@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from rebuild.compiled import Array, inner_kernel, kernel
-from rebuild.constants import SMAD_SCALE
+from rebuild.common.compiled import Array, inner_kernel, kernel
+from rebuild.common.constants import SMAD_SCALE
 from rebuild.earth.layout import TIME
-from rebuild.locator.geometry import Source, measure_from
-from rebuild.locator.ordering import select
-from rebuild.locator.prediction import (
+from rebuild.locator.forward.prediction import (
     Cell,
     adopt,
     depth_cell,
@@ -17,10 +15,12 @@ from rebuild.locator.prediction import (
     interpolate,
     is_traced,
     predict,
+    set_errors,
     structure_s,
-    term_of,
     term_s,
 )
+from rebuild.locator.geometry import Source, measure_from
+from rebuild.locator.ordering import select
 from rebuild.locator.records import (
     DEFINING,
     DUPLICATE,
@@ -43,8 +43,6 @@ MAX_CORRECTION_S = 5.0
 MAX_DEPTH_PHASE_CORRECTION_S = 17.0
 # A branch this close behind the earliest cannot be told from it.
 SAME_ARRIVAL_S = 0.5
-# Of a pick's prior variance, this share is the site's and not the reader's, so a term removes it too.
-SITE_SHARE = 0.7
 
 
 @inner_kernel
@@ -121,32 +119,14 @@ def _assign_errors(errors: Errors, earth: Earth, options: Options, row: Cell, pi
     pick.arrives_first = options.settle and _is_earliest(earth, pick.phase, row, column, pick)
     if options.pool_first_arrivals and pick.arrives_first:
         pick.block = earth.phases[pick.phase].earliest_curve
-    _look_up_errors(errors, earth, options, pick)
+    set_errors(errors, earth, options.tolerate_model_error, pick)
 
 
 @inner_kernel
 def as_earliest(method: Method, pick: Pick) -> None:
     """Give a direct wave the errors of the earliest of its type, whichever branch it is named."""
     pick.block = method.earth.phases[pick.phase].earliest_curve
-    _look_up_errors(method.errors, method.earth, method.options[0], pick)
-
-
-@inner_kernel
-def _look_up_errors(errors: Errors, earth: Earth, options: Options, pick: Pick) -> None:
-    pick.error_s = pick.tolerance_s = errors.pick_s[pick.block, int(pick.distance_deg)]
-    pick.model_scale = errors.model_scale[pick.block, distance_cell(pick.distance_deg).node]
-    if options.tolerate_model_error:
-        pick.tolerance_s = math.sqrt(pick.error_s**2 + errors.covariance_s2[0] * pick.model_scale**2)
-    if pick.own_error_s > 0 and pick.error_s < math.inf:
-        pick.error_s = pick.own_error_s
-    if pick.own_doubt > 0:
-        pick.error_s *= math.sqrt(1 + pick.own_doubt)
-    term = term_of(earth.terms, pick, pick.phase)
-    if term >= 0:
-        left = earth.terms[term].model_share
-        pick.model_scale *= left
-        pick_s2 = pick.error_s**2 * (1 - SITE_SHARE * (1 - min(left, 1.0) ** 2))
-        pick.error_s = math.sqrt(pick_s2 + earth.terms[term].error_s ** 2)
+    set_errors(method.errors, method.earth, method.options[0].tolerate_model_error, pick)
 
 
 @inner_kernel

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.earth.phases import CURVE_NAMES, FIRST_P, FIRST_S, PHASE_NAMES
 from rebuild.locator.records import NO_PHASE, REPORT, Naming
 

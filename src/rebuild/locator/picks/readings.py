@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array, entry_point, record_type
-from rebuild.groups import text_codes
+from rebuild.common.compiled import Array, entry_point, record_type
 from rebuild.locator.picks.names import NOT_AN_ARRIVAL, REPORTED_NAMES, UNNAMED, naming, report_number
 from rebuild.locator.picks.station_list import station_keys
 from rebuild.locator.picks.stations import Places
 from rebuild.tables import BulletinTables, Indices, is_true, reals, seconds
+from rebuild.tables.groups import text_codes
 
 # Two agencies may list one station a little apart.
 SAME_SITE_DEG = 0.1

@@ -1,15 +1,16 @@
 """Finding a phase line's station in a list, by its code, network, location and time."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.earth.geodesy import distance_azimuth
-from rebuild.groups import group_best
 from rebuild.tables import STATIONS, TEXT, Indices, ranges, reals, seconds
+from rebuild.tables.groups import group_best, text_codes
 
 SAME_PLACE_DEG = 0.01
 # ISF 2.1 gives these as the deployment of a code in the International Registry, which is no network.
@@ -34,6 +35,17 @@ def station_keys(lines: pa.Table) -> pa.ChunkedArray:
     """What tells stations apart: `NET.STA`, or the code alone where a line names no network."""
     network = _network(lines)
     return pc.coalesce(pc.binary_join_element_wise(network, lines["station"], "."), lines["station"])
+
+
+def match_stations(keys: pa.Array | pa.ChunkedArray, names: Sequence[str]) -> Indices:
+    """For each of `station_keys`, its place among the names that a file or a setting gives, or -1.
+
+    A station is named as `NET.STA`, as `NETSTA` or by its code alone, in that order and in any case.
+    """
+    place = {name.strip().upper(): number for number, name in enumerate(names)}
+    key, distinct = text_codes(keys)
+    spellings = ((text, text.replace(".", ""), text.rpartition(".")[2]) for text in map(str.upper, distinct))
+    return np.array([next((place[s] for s in each if s in place), -1) for each in spellings], np.int64)[key]
 
 
 class StationList:

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
+from rebuild.common.errors import Harm, Problem
 from rebuild.earth.geodesy import destination, distance_azimuth, wrap_longitude
 from rebuild.earth.relief import elevation_m
-from rebuild.errors import Harm, Problem
-from rebuild.groups import group_best, group_median, text_codes
 from rebuild.locator.picks.station_list import StationList, station_keys
 from rebuild.tables import BulletinTables, Indices, reals, seconds
+from rebuild.tables.groups import group_best, group_median, text_codes
 
 # If an event's distances typically miss its listed stations by more, they are about another origin.
 SAME_ORIGIN_DEG = 0.03

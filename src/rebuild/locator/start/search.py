@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array, finite_kernel, inner_kernel, kernel
+from rebuild.common.compiled import Array, finite_kernel, inner_kernel, kernel
 from rebuild.earth.geodesy import KM_PER_DEGREE
 from rebuild.earth.layout import TIME
 from rebuild.earth.phases import FIRST_P, FIRST_S
+from rebuild.locator.forward.prediction import depth_cell, distance_cell, interpolate
 from rebuild.locator.geometry import Source, arc_deg, offset
 from rebuild.locator.journal import SEARCH, note
 from rebuild.locator.ordering import median_of_few, well_spread
 from rebuild.locator.picks.identification import first_onsets
-from rebuild.locator.prediction import depth_cell, distance_cell, interpolate
 from rebuild.locator.records import NO_PHASE, Earth, Event, Method
 
 # No pick costs more than this, and one that a trial cannot predict costs this much. So a blunder does not

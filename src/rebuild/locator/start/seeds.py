@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.config.sections.method import LocatorSettings
 from rebuild.earth.geodesy import KM_PER_DEGREE, distance_azimuth, wrap_longitude
 from rebuild.earth.layout import MAX_DEPTH_KM
 from rebuild.earth.regions import geographic_region, nominal_depth_km
-from rebuild.groups import group_best, group_median, group_quantile, text_codes
-from rebuild.standing import is_rejected
 from rebuild.tables import START_AUTHOR, BulletinTables, is_true, reals, seconds, with_columns
+from rebuild.tables.groups import group_best, group_median, group_quantile, text_codes
+from rebuild.tables.rejections import is_rejected
 
 START_WITHOUT_TIME = "This start sets no time"
 """The comment on a start whose time is there only because every format asks for one."""

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from rebuild.compiled import Array, inner_kernel, kernel
+from rebuild.common.compiled import Array, inner_kernel, kernel
+from rebuild.locator.forward.prediction import depth_cell, predict, update_residuals
 from rebuild.locator.geometry import Source, at_depth, measure_from, separation_km
 from rebuild.locator.inversion.constraints import no_belief
 from rebuild.locator.inversion.covariance import whitening_for
@@ -19,7 +20,6 @@ from rebuild.locator.inversion.weights import APPROACH_HUBER_SIGMAS, weigh
 from rebuild.locator.journal import SETTLED, note
 from rebuild.locator.ordering import sorted_order
 from rebuild.locator.picks.identification import as_earliest, first_onsets, identify
-from rebuild.locator.prediction import depth_cell, predict, update_residuals
 from rebuild.locator.records import DEFINING, NO_PHASE, OUTLIER, Method
 from rebuild.locator.start.search import WORST_RESIDUAL_S
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from rebuild.compiled import Array, inner_kernel, kernel
-from rebuild.constants import SMAD_SCALE
+from rebuild.common.compiled import Array, inner_kernel, kernel
+from rebuild.common.constants import SMAD_SCALE
 from rebuild.earth.layout import MAX_DEPTH_KM, TIME
 from rebuild.earth.phases import FIRST_P, PHASE_NAMES
+from rebuild.locator.forward.prediction import Cell, depth_cell, distance_cell, interpolate
 from rebuild.locator.geometry import Source
 from rebuild.locator.journal import STACK, note
-from rebuild.locator.prediction import Cell, depth_cell, distance_cell, interpolate
 from rebuild.locator.records import DUPLICATE, NO_PHASE, Earth, Method, Pick
 
 BIN_KM = 0.25

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rebuild.groups import Reals
+from rebuild.tables.groups import Reals
 
 
 @cache

@@ -7,9 +7,9 @@ import numpy as np
 
 from rebuild.config.sections import magnitudes as config
 from rebuild.earth.geodesy import KM_PER_DEGREE
-from rebuild.groups import Reals
 from rebuild.magnitudes.amplitudes import EAST, NORTH, VERTICAL, Amplitudes, ReadingMagnitudes, within
 from rebuild.magnitudes.scales.attenuation import body_wave_magnitude, surface_wave_magnitude
+from rebuild.tables.groups import Reals
 
 
 def _in_range(amplitudes: Amplitudes, settings: Any) -> np.ndarray:

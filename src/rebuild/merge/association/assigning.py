@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.config.sections.association import AssociationSettings
-from rebuild.groups import group_best
+from rebuild.locator.forward.correction import Sensors
 from rebuild.merge.association.odds import (
     LONGEST_SURFACE_WAVE_S,
     BodyWaves,
@@ -18,10 +18,11 @@ from rebuild.merge.association.odds import (
 )
 from rebuild.merge.association.picks import describe_picks
 from rebuild.merge.association.station_lines import StationLines
-from rebuild.merge.association.targets import Targets, describe_targets
+from rebuild.merge.association.targets import Targets, Timer, describe_targets
 from rebuild.merge.context import Context
 from rebuild.merge.loose import LooseKind, number_readings, with_lines
 from rebuild.tables import TIME, BulletinTables, Indices, reals, with_columns
+from rebuild.tables.groups import group_best
 
 ORIGIN_BEFORE_S, ORIGIN_AFTER_S = 2400.0, 100.0
 _CLOCK_ERROR_CHANCE = 0.05
@@ -67,7 +68,8 @@ def associate(bulletin: BulletinTables, context: Context) -> BulletinTables:
     verdicts = _Verdicts(reading.max() + 1, targets.rank, settings.min_odds)
     line, event = StationLines(bulletin, np.full(len(picks), -1)).same_picks(settings.same_pick_s)
     _offer_same_picks(verdicts, reading[line], event)
-    _offer_body_waves(verdicts, reading, picks, targets, _clock_minutes(loose, picks, settings), context)
+    timer = Timer(context.model, Sensors.of(loose), targets)
+    _offer_body_waves(verdicts, reading, picks, timer, _clock_minutes(loose, picks, settings))
 
     # What has no body wave leans on the lines that the events now have at its station.
     has_body_wave = np.bincount(reading, picks["report"] >= 0) > 0
@@ -96,14 +98,9 @@ def _offer_same_picks(verdicts: _Verdicts, reading: Indices, event: Indices) -> 
 
 
 def _offer_body_waves(
-    verdicts: _Verdicts,
-    reading: Indices,
-    picks: Array,
-    targets: Targets,
-    clock_minutes: Indices,
-    context: Context,
+    verdicts: _Verdicts, reading: Indices, picks: Array, timer: Timer, clock_minutes: Indices
 ) -> None:
-    bodies = BodyWaves(context.tables, targets)
+    bodies, targets = BodyWaves(timer), timer.targets
     placed = ~np.isnan(picks["latitude"] + picks["longitude"])
     rows = np.flatnonzero((picks["report"] >= 0) & placed & (verdicts.event[reading] < 0))
     rows = rows[np.lexsort((picks["report"][rows], picks["time_s"][rows], reading[rows]))]

@@ -5,23 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.earth.geodesy import KM_PER_DEGREE, distance_azimuth, wrap_longitude
 from rebuild.earth.layout import DISTANCES_DEG, TIME
-from rebuild.earth.lookup import look_up
 from rebuild.earth.structure.oceans import oceanic_share, rayleigh_s_per_km
-from rebuild.earth.travel_times import TravelTimes
-from rebuild.groups import group_best
 from rebuild.merge.association.picks import choices, density, scatter_s
 from rebuild.merge.association.targets import (
     BODY_WAVE_REACH,
     SURFACE_WAVE_REACH,
     Targets,
+    Timer,
     chance_of_report,
-    slopes,
     variance_s2,
 )
 from rebuild.tables import Indices, ranges
+from rebuild.tables.groups import group_best
 
 # A station is taken to report an unrelated body wave, or surface wave, this often.
 _STRAY_PICK_EVERY_S, _STRAY_SURFACE_WAVE_EVERY_S = 2000.0, 10000.0
@@ -61,10 +59,11 @@ def pairs_in_window(
 class BodyWaves:
     """Weighs readings of body waves."""
 
-    def __init__(self, tables: TravelTimes, targets: Targets) -> None:
-        self._tables, self._targets = tables, targets
+    def __init__(self, timer: Timer) -> None:
+        self._timer, self._targets = timer, timer.targets
         # By curve and whole degree, the span of travel times over all depths.
-        times_s, degree_starts = tables.curves[..., TIME], np.searchsorted(DISTANCES_DEG, np.arange(180))
+        times_s = timer.model.earth.curves[..., TIME]
+        degree_starts = np.searchsorted(DISTANCES_DEG, np.arange(180))
         self._earliest_s, self._latest_s = (
             extreme.reduceat(extreme.reduce(times_s, axis=1), degree_starts, axis=1)
             for extreme in (np.fmin, np.fmax)
@@ -76,7 +75,7 @@ class BodyWaves:
         places = picks["latitude"][start], picks["longitude"][start]
         bearing = np.stack(distance_azimuth(targets.latitude[event], targets.longitude[event], *places))
         origin_s = targets.time_s[event] - shift_s
-        first = self._fit(picks["report"][start], picks["time_s"][start] - origin_s, event, bearing)
+        first = self._fit(picks[start], picks["time_s"][start] - origin_s, event, bearing)
         chance = chance_of_report(BODY_WAVE_REACH, targets.magnitude[event], bearing[0])
         odds = chance * first.density_per_s * _STRAY_PICK_EVERY_S
         # Later picks are judged by their delay after the first, as in S-P, which neither an error in the
@@ -84,24 +83,25 @@ class BodyWaves:
         near = np.flatnonzero(odds > 1e-3)
         pair, later = np.repeat(near, count[near] - 1), ranges(start[near] + 1, count[near] - 1)
         delay_s = picks["time_s"][later] - origin_s[pair] - first.residual_s[pair]
-        fit = self._fit(picks["report"][later], delay_s, event[pair], bearing[:, pair], first.slope[pair])
+        fit = self._fit(picks[later], delay_s, event[pair], bearing[:, pair], first.slope[pair])
         support = _MISNAMED_SHARE + (1 - _MISNAMED_SHARE) * fit.density_per_s * _LATER_PICK_SPAN_S
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(odds) + np.bincount(pair, np.log(support), len(event)))
 
     def _fit(
         self,
-        report: Indices,
+        picks: Array,
         travel_s: Array,
         event: Indices,
         bearing: Array,
         first_slope: Array | None = None,
     ) -> _Fit:
+        report = picks["report"]
         pick, column = self._possible_curves(report, travel_s, bearing[0])
         curve, weight = (table[report[pick], column] for table in choices())
-        (distance_deg, azimuth_deg), depth_km = bearing[:, pick], self._targets.depth_km[event[pick]]
-        residual_s = travel_s[pick] - look_up(self._tables, curve, distance_deg, depth_km)
-        slope = slopes(self._tables, curve, distance_deg, azimuth_deg, depth_km)
+        distance_deg, azimuth_deg = bearing[:, pick]
+        predicted_s, slope = self._timer(picks["line"][pick], event[pick], curve, azimuth_deg)
+        residual_s = travel_s[pick] - predicted_s
         relative = slope if first_slope is None else slope - first_slope[pick]
         unsure_s2 = variance_s2(relative, self._targets.covariance[event[pick]])
         scale_s = np.sqrt(scatter_s(curve, distance_deg) ** 2 + unsure_s2)

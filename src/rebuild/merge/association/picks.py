@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rebuild.compiled import Array, record_type
+from rebuild.common.compiled import Array, record_type
 from rebuild.earth.phases import CURVE_NAMES, PHASE_NAMES
-from rebuild.groups import text_codes
+from rebuild.locator.forward.model import IS_S
 from rebuild.locator.picks.names import NOT_AN_ARRIVAL, REPORTED_NAMES, UNNAMED, report_number
 from rebuild.locator.picks.readings import reported_names
 from rebuild.merge.loose import LooseKind, kind_of
 from rebuild.tables import reals, seconds
+from rebuild.tables.groups import text_codes
 
 PICK = record_type(
     time_s=np.float64,
@@ -23,6 +24,7 @@ PICK = record_type(
     kind=np.int64,
     report=np.int64,  # the row of `choices()`, or `NOT_AN_ARRIVAL`
     is_love=np.bool_,
+    line=np.int64,
 )
 
 # The curves that a pick may lie on whatever its name, and the weight of each beside the reported one.
@@ -36,7 +38,6 @@ _DEGREES_OF_FREEDOM = 4
 _IS_FIRST_P = np.array(
     [name in ("first P", "Pg", "Pb", "Pn", "P") or name[:3] == "PKP" for name in CURVE_NAMES]
 )
-_IS_S = np.array([name.removeprefix("first ").lstrip("psw")[0] == "S" for name in CURVE_NAMES])
 
 
 class Choices(NamedTuple):
@@ -55,7 +56,7 @@ def describe_picks(lines: pa.Table) -> Array:
         reals(lines["station_latitude"]),
         reals(lines["station_longitude"]),
     )
-    picks["period_s"] = reals(lines["period_s"])
+    picks["period_s"], picks["line"] = reals(lines["period_s"]), np.arange(len(picks))
     picks["kind"] = np.array([kind_of(text) for text in names], int)[name]
     is_love = [text.upper().lstrip("EI").startswith(("LQ", "G")) for text in names]
     picks["is_love"] = np.array(is_love, bool)[name]
@@ -91,7 +92,7 @@ def scatter_s(curve: Array | int, distance_deg: Array) -> Array:
     """The typical residual at the true hypocentre: largest where rays turn in the upper mantle."""
     first_p_s = np.interp(distance_deg, [0, 2, 10, 20, 28], [0.7, 1.2, 2.0, 2.0, 1.2])
     s_s = np.interp(distance_deg, [0, 2, 10, 20, 28], [1.0, 2.0, 5.0, 6.0, 5.0])
-    return np.where(_IS_S[curve], s_s, np.where(_IS_FIRST_P[curve], 1, 2) * first_p_s)
+    return np.where(IS_S[curve], s_s, np.where(_IS_FIRST_P[curve], 1, 2) * first_p_s)
 
 
 def density(misfit: Array, scale: Array) -> Array:

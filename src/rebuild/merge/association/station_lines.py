@@ -4,10 +4,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.groups import text_codes
 from rebuild.locator.picks.readings import reported_names
 from rebuild.merge.loose import LooseKind, kind_of
 from rebuild.tables import BulletinTables, Indices, ranges, seconds
+from rebuild.tables.groups import text_codes
 
 # By `LooseKind`: lines of one family may be the same pick under two names.
 _FAMILY = np.array(

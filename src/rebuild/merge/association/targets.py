@@ -8,18 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.earth.geodesy import KM_PER_DEGREE, destination, distance_azimuth
-from rebuild.earth.layout import DEPTH_SLOPE, SLOWNESS
-from rebuild.earth.lookup import look_up
 from rebuild.earth.phases import CURVE_NAMES, FIRST_P, FIRST_S
-from rebuild.earth.travel_times import TravelTimes
-from rebuild.groups import group_median, group_quantile, text_codes
+from rebuild.locator.forward.correction import Sensors, ray_ends
+from rebuild.locator.forward.model import ForwardModel
 from rebuild.merge.association.picks import describe_picks, scatter_s
 from rebuild.merge.context import Context
 from rebuild.merge.loose import LooseKind
-from rebuild.standing import accepted_values, is_rejected
 from rebuild.tables import BulletinTables, Indices, reals, seconds
+from rebuild.tables.groups import group_median, group_quantile, text_codes
+from rebuild.tables.rejections import accepted_values, is_rejected
 
 _TIME_ERROR_S, _DEPTH_ERROR_KM, _UNKNOWN_DEPTH_ERROR_KM = 3.0, 25.0, 100.0
 _USUAL_DEPTH_KM, _DEEPEST_KM = 10.0, 700.0
@@ -52,12 +51,32 @@ class Targets(NamedTuple):
     """The alphabetical place of the event's id, which settles ties."""
 
 
+class Timer(NamedTuple):
+    """Times the rays from targets to the stations of some phase lines."""
+
+    model: ForwardModel
+    sensors: Sensors
+    targets: Targets
+
+    def __call__(
+        self, line: Indices, event: Indices, curve: Array, azimuth_deg: Array
+    ) -> tuple[Array, Array]:
+        """Travel times, and how arrivals change with origin time and the shifts north, east and down."""
+        sources = ray_ends(*self.targets[1:4])[event]
+        time_s, per_deg, down, _ = self.model.predict(self.sensors.take(line), sources, curve)
+        along, azimuth = -per_deg / KM_PER_DEGREE, np.radians(azimuth_deg)
+        columns = [np.ones(len(down)), along * np.cos(azimuth), along * np.sin(azimuth), down]
+        return time_s, np.nan_to_num(np.stack(columns, axis=1))
+
+
 def describe_targets(bulletin: BulletinTables, context: Context) -> Targets:
     """The events as targets. The bulletin's own origins are not changed."""
     settings, primes = context.settings.merge.association, bulletin.primes()
     picks, event = describe_picks(bulletin.arrivals), bulletin.event_of(bulletin.arrivals)
-    if len(picks):
-        picks["latitude"], picks["longitude"] = context.places(bulletin)[:2]
+    places = context.places(bulletin) if len(picks) else ()
+    if places:
+        picks["latitude"], picks["longitude"] = places[:2]
+    sensors = Sensors.of(bulletin.arrivals, places)
     is_first = np.isin(
         picks["kind"],
         (LooseKind.P, LooseKind.PB, LooseKind.PG, LooseKind.CORE_P, LooseKind.REGIONAL_S, LooseKind.S),
@@ -76,7 +95,8 @@ def describe_targets(bulletin: BulletinTables, context: Context) -> Targets:
     for start in range(0, len(bulletin), _EVENTS_AT_ONCE):
         part = slice(start, start + _EVENTS_AT_ONCE)
         rows = slice(*np.searchsorted(event, [part.start, part.stop]))
-        _refit(Targets(*(field[part] for field in targets)), picks[rows], event[rows] - start, context.tables)
+        some = Targets(*(field[part] for field in targets))
+        _refit(some, picks[rows], event[rows] - start, Timer(context.model, sensors, some))
     return targets
 
 
@@ -84,16 +104,6 @@ def chance_of_report(reach: tuple[tuple[float, ...], ...], magnitude: Array, dis
     """How likely a station this far away is to report an event of this magnitude."""
     half = np.interp(distance_deg, reach[0], reach[1])
     return np.asarray(0.5 + 0.5 * np.tanh((magnitude - half) / (2 * _REACH_SPREAD)))
-
-
-def slopes(
-    tables: TravelTimes, curve: Array, distance_deg: Array, azimuth_deg: Array, depth_km: Array
-) -> Array:
-    """How an arrival time changes with origin time and with the shifts north, east and down (n × 4)."""
-    along = -look_up(tables, curve, distance_deg, depth_km, SLOWNESS) / KM_PER_DEGREE
-    down, azimuth = look_up(tables, curve, distance_deg, depth_km, DEPTH_SLOPE), np.radians(azimuth_deg)
-    columns = [np.ones(len(down)), along * np.cos(azimuth), along * np.sin(azimuth), down]
-    return np.nan_to_num(np.stack(columns, axis=1))
 
 
 def variance_s2(slope: Array, covariance: Array) -> Array:
@@ -136,13 +146,13 @@ def _magnitudes(bulletin: BulletinTables, picks: Array, event: Indices, default:
     return np.asarray(np.fmax(np.nan_to_num(reported, nan=default), heard))
 
 
-def _refit(targets: Targets, picks: Array, event: Indices, tables: TravelTimes) -> None:
+def _refit(targets: Targets, picks: Array, event: Indices, timer: Timer) -> None:
     """Move the targets, in place, by reweighted least squares with the primes as priors."""
     events = len(targets.time_s)
     prior, moved = np.linalg.inv(targets.covariance), np.zeros((events, 4))
     share = np.minimum(1, _INDEPENDENT_PICKS / np.bincount(event)[event])
     for _ in range(_REFITS):
-        residual_s, slope, scale_s = _residuals(targets, picks, event, tables)
+        residual_s, slope, scale_s = _residuals(targets, picks, event, timer)
         # A residual is an outlier only beyond what the hypocentre's present error explains.
         expected_s2 = scale_s**2 + variance_s2(slope, targets.covariance[event])
         weight = np.nan_to_num(share / scale_s**2 / (1 + residual_s**2 / (4 * expected_s2)) ** 2)
@@ -158,26 +168,23 @@ def _refit(targets: Targets, picks: Array, event: Indices, tables: TravelTimes) 
         moved += step
 
 
-def _residuals(
-    targets: Targets, picks: Array, event: Indices, tables: TravelTimes
-) -> tuple[Array, Array, Array]:
+def _residuals(targets: Targets, picks: Array, event: Indices, timer: Timer) -> tuple[Array, Array, Array]:
     """Each pick's residual, slopes and scatter, as the first wave of its type or as the direct one."""
     distance_deg, azimuth_deg = distance_azimuth(
         targets.latitude[event], targets.longitude[event], picks["latitude"], picks["longitude"]
     )
-    is_s, depth_km = picks["kind"] >= LooseKind.REGIONAL_S, targets.depth_km[event]
+    is_s = picks["kind"] >= LooseKind.REGIONAL_S
     pg, sg, pkp = (CURVE_NAMES.index(name) for name in ("Pg", "Sg", "PKPdf"))
     other = np.where(is_s, sg, np.where(distance_deg > 110, pkp, pg))
     curves = np.stack([np.where(is_s, FIRST_S, FIRST_P), other])
-    residuals_s = picks["time_s"] - targets.time_s[event] - look_up(tables, curves, distance_deg, depth_km)
+    times_s, slopes = map(
+        np.stack, zip(*(timer(picks["line"], event, c, azimuth_deg) for c in curves), strict=True)
+    )
+    residuals_s = picks["time_s"] - targets.time_s[event] - times_s
     may_be_other = (picks["kind"] != LooseKind.P) | (distance_deg > 110)
     is_other = may_be_other & (np.abs(residuals_s[1]) < np.nan_to_num(np.abs(residuals_s[0]), nan=np.inf))
-    curve, residual_s = (np.where(is_other, both[1], both[0]) for both in (curves, residuals_s))
-    return (
-        residual_s,
-        slopes(tables, curve, distance_deg, azimuth_deg, depth_km),
-        scatter_s(curve, distance_deg),
-    )
+    chosen = is_other.astype(int), np.arange(len(picks))
+    return residuals_s[chosen], slopes[chosen], scatter_s(curves[chosen], distance_deg)
 
 
 def _move(targets: Targets, step: Array) -> None:

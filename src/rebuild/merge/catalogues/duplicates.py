@@ -8,7 +8,6 @@ import pyarrow as pa
 from rebuild.config import Settings
 from rebuild.config.sections.homogenise import HomogeniseSettings
 from rebuild.earth.geodesy import KM_PER_DEGREE, distance_azimuth
-from rebuild.groups import Reals, group_best
 from rebuild.magnitudes.moment import mw_columns, observed_magnitudes
 from rebuild.merge.agencies import number_agencies
 from rebuild.merge.grouping.duplicates import number_rows, number_solutions
@@ -20,8 +19,9 @@ from rebuild.merge.grouping.linking import (
     ReportPairs,
     group_standing,
 )
-from rebuild.standing import is_rejected, is_withdrawn
 from rebuild.tables import BulletinTables, Indices, is_true, reals, seconds
+from rebuild.tables.groups import Reals, group_best
+from rebuild.tables.rejections import is_rejected, is_withdrawn
 
 _CENTROID_AGENCIES = ("GCMT", "HRVD")
 # Between rival duplicates, each of these weighs as much as the whole window in distance. Catalogues agree

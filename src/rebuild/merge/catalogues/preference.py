@@ -7,11 +7,11 @@ from pathlib import PurePath
 import numpy as np
 
 from rebuild.config.sections.homogenise import OTHERS, HomogeniseSettings
-from rebuild.groups import group_best
 from rebuild.merge.agencies import Agencies, number_agencies
 from rebuild.merge.catalogues.duplicates import Reported
-from rebuild.standing import is_rejected
 from rebuild.tables import Indices, reals
+from rebuild.tables.groups import group_best
+from rebuild.tables.rejections import is_rejected
 
 
 def rank_origins(reported: Reported, settings: HomogeniseSettings) -> Indices:

@@ -5,8 +5,8 @@ import pyarrow as pa
 
 from rebuild.config.sections.homogenise import HomogeniseSettings, time_span
 from rebuild.earth.areas import Area
-from rebuild.groups import Reals
 from rebuild.tables import reals, seconds
+from rebuild.tables.groups import Reals
 
 OUTSIDE_TIME = "outside the time span"
 OUTSIDE_AREA = "outside the polygon"

@@ -7,17 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
-from rebuild.earth.geodesy import distance_azimuth
-from rebuild.earth.lookup import look_up
+from rebuild.common.compiled import Array
 from rebuild.earth.phases import CURVE_NAMES, FIRST_P, FIRST_S
-from rebuild.edit_types import Selection
-from rebuild.groups import Reals, group_best, text_codes
+from rebuild.locator.forward.correction import PLACE_COLUMNS, Sensors, ray_ends
 from rebuild.locator.picks.readings import reported_names
 from rebuild.merge.context import Context
 from rebuild.merge.loose import number_readings
-from rebuild.merge.placing import PLACE_COLUMNS
 from rebuild.tables import TEXT, BulletinTables, Indices, line_times_s, reals, seconds, with_columns
+from rebuild.tables.edits import Selection
+from rebuild.tables.groups import Reals, group_best, text_codes
 
 SPLIT_SUFFIX = "-split"
 
@@ -126,11 +124,11 @@ def with_places(event: BulletinTables, lines: pa.Table, context: Context) -> pa.
 def reading_misfits_s(lines: pa.Table, reading: Indices, origin: pa.Table, context: Context) -> Reals:
     """By line: how far its reading's first time is from the origin's first P or first S."""
     latitude, longitude, depth_km = (reals(origin[name])[0] for name in ("latitude", "longitude", "depth_km"))
-    distance_deg = distance_azimuth(latitude, longitude, *(reals(lines[name]) for name in PLACE_COLUMNS[:2]))[
-        0
-    ]
-    depths_km = np.full(len(lines), np.nan_to_num(depth_km, nan=_NOMINAL_DEPTH_KM))
-    travel_s = np.stack([look_up(context.tables, curve, distance_deg, depths_km) for curve in _FIRST_CURVES])
+    sources = ray_ends(
+        latitude, longitude, np.full(len(lines), np.nan_to_num(depth_km, nan=_NOMINAL_DEPTH_KM))
+    )
+    sensors = Sensors.of(lines)
+    travel_s = np.stack([context.model.predict(sensors, sources, curve).time_s for curve in _FIRST_CURVES])
     delay_s = seconds(lines["time"]) - seconds(origin["time"])[0]
     first = group_best(reading, -np.nan_to_num(delay_s, nan=np.inf), int(reading.max(initial=-1)) + 1)
     return np.asarray(np.fmin.reduce(np.abs(delay_s - travel_s))[first[reading]])

@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.edit_types import Edit
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.merge.context import Context
 from rebuild.merge.edits.choices import EditDoesNotApply
 from rebuild.merge.edits.verbs import apply_edit
 from rebuild.merge.spans import split_at
 from rebuild.tables import BulletinTables, seconds
+from rebuild.tables.edits import Edit
 
 
 def edit_spans(

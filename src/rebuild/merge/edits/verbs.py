@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
-from rebuild.edit_types import BanEvent, BanLines, BanOrigins, Edit, Merge, Move, Rename, Split, Start
+from rebuild.common.compiled import Array
 from rebuild.locator.picks.readings import reported_names
 from rebuild.locator.start.seeds import START_WITHOUT_TIME, is_start, starts_of
 from rebuild.merge.context import Context
@@ -28,7 +27,6 @@ from rebuild.merge.edits.choices import (
 )
 from rebuild.merge.grouping.joining import join_events
 from rebuild.merge.loose import number_readings, with_lines
-from rebuild.standing import is_rejected
 from rebuild.tables import (
     BULLETIN_SCHEMAS,
     ORIGINS,
@@ -39,6 +37,8 @@ from rebuild.tables import (
     reals,
     with_columns,
 )
+from rebuild.tables.edits import BanEvent, BanLines, BanOrigins, Edit, Merge, Move, Rename, Split, Start
+from rebuild.tables.rejections import is_rejected
 
 _ABOUT_THE_EVENT = (
     *("event_id", "distance_deg", "azimuth_deg", "residual_s", "back_azimuth_residual_deg"),

@@ -4,8 +4,8 @@ import numpy as np
 import numpy.typing as npt
 
 from rebuild.config import Settings
-from rebuild.groups import Reals
 from rebuild.tables import Indices
+from rebuild.tables.groups import Reals
 
 
 def candidate_times(time_s: Reals, source: Indices, settings: Settings) -> npt.NDArray[np.bool_]:

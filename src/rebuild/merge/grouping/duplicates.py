@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.earth.geodesy import wrap_longitude
-from rebuild.groups import text_codes
 from rebuild.tables import Indices, make_table, reals, seconds
+from rebuild.tables.groups import text_codes
 
 # What rounding by an agency that relays a solution can do to it.
 SAME_TIME_S = 0.1

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from rebuild.earth.geodesy import distance_azimuth
-from rebuild.earth.lookup import look_up
 from rebuild.earth.phases import CURVE_NAMES, FIRST_P
-from rebuild.groups import Reals, group_best, group_median, text_codes
+from rebuild.locator.forward.correction import Sensors, ray_ends
 from rebuild.locator.picks.names import FIRST_P_NAMES, UNNAMED, report_number, standard_name
 from rebuild.locator.picks.readings import reported_names
 from rebuild.merge.context import Context
 from rebuild.merge.grouping.linking import BEST_PROXIMITY, VETO, ReportPairs
 from rebuild.tables import BulletinTables, Indices, ranges, reals, seconds
+from rebuild.tables.groups import Reals, group_best, group_median, text_codes
 
 _FIRST_CURVES = (FIRST_P, CURVE_NAMES.index("PKPdf"))
 _FIRST_NAMES = (*FIRST_P_NAMES, "PKP")
@@ -23,7 +22,7 @@ class FirstArrivals:
     """Each report's earliest P at each station. `by_fit` marks the reports that are grouped by their fit."""
 
     def __init__(self, reports: BulletinTables, by_fit: np.ndarray, context: Context) -> None:
-        self._settings, self._tables = context.settings.merge.grouping, context.tables
+        self._settings, self._model = context.settings.merge.grouping, context.model
         arrivals = reports.arrivals
         name, names = text_codes(reported_names(arrivals))
         is_first = [report_number(text) == UNNAMED or standard_name(text) in _FIRST_NAMES for text in names]
@@ -39,7 +38,7 @@ class FirstArrivals:
         self._counts = np.diff(self._offsets)
         self._by_fit = by_fit & (self._counts >= self._settings.min_stations)
         if self._by_fit.any():
-            self._places = np.stack(context.places(reports)[:2])[:, lines]
+            self._sensors = Sensors.of(arrivals, context.places(reports)).take(lines)
             primes = reports.primes()
             depth_km = np.nan_to_num(reals(primes["depth_km"]), nan=_NOMINAL_DEPTH_KM)
             place = (reals(primes["latitude"]), reals(primes["longitude"]))
@@ -73,9 +72,9 @@ class FirstArrivals:
         pair, pick = self._picks_of(report, self._counts[report] * self._by_fit[report])
         if not len(pair):
             return np.full(len(report), np.nan)
-        origin_s, latitude, longitude, depth_km = self._primes[:, other[pair]]
-        distance_deg = distance_azimuth(latitude, longitude, *self._places[:, pick])[0]
-        travel_s = np.stack([look_up(self._tables, curve, distance_deg, depth_km) for curve in _FIRST_CURVES])
+        origin_s, *source = self._primes[:, other[pair]]
+        ends = self._sensors.take(pick), ray_ends(*source)
+        travel_s = np.stack([self._model.predict(*ends, curve).time_s for curve in _FIRST_CURVES])
         residual_s = np.fmin.reduce(np.abs(self._time_s[pick] - origin_s - travel_s))
         return self._median_size(pair, residual_s, len(report))
 

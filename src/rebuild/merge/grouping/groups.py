@@ -10,8 +10,8 @@ from rebuild.merge.context import Context
 from rebuild.merge.grouping.duplicates import number_solutions
 from rebuild.merge.grouping.first_arrivals import FirstArrivals
 from rebuild.merge.grouping.linking import NO_AGENCY, Hypocentres, Judge, ReportPairs, group_standing
-from rebuild.standing import is_rejected, is_withdrawn
 from rebuild.tables import BulletinTables, Indices, reals, seconds
+from rebuild.tables.rejections import is_rejected, is_withdrawn
 
 
 def group_events(bulletin: BulletinTables, sources: list[frozenset[int]], context: Context) -> Indices:

@@ -9,13 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.groups import group_best
 from rebuild.merge.context import Context
 from rebuild.merge.grouping.duplicates import combine_copies, number_copies, number_rows, number_solutions
 from rebuild.merge.grouping.lines import join_lines
 from rebuild.merge.grouping.primes import rank_reports
 from rebuild.merge.placing import PLACE_COLUMNS
-from rebuild.standing import is_rejected, is_withdrawn, origin_keys, rejected_magnitudes, with_preferred
 from rebuild.tables import (
     EVENTS,
     ORIGINS,
@@ -25,6 +23,14 @@ from rebuild.tables import (
     is_true,
     make_table,
     with_columns,
+)
+from rebuild.tables.groups import group_best
+from rebuild.tables.rejections import (
+    is_rejected,
+    is_withdrawn,
+    origin_keys,
+    rejected_magnitudes,
+    with_preferred,
 )
 
 

@@ -7,7 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.earth.geodesy import distance_azimuth
-from rebuild.groups import group_best, text_codes
 from rebuild.locator.picks.readings import reported_names
 from rebuild.merge.grouping.duplicates import combine_copies, number_copies, number_rows
 from rebuild.merge.placing import PLACE_COLUMNS
@@ -21,6 +20,7 @@ from rebuild.tables import (
     reals,
     with_columns,
 )
+from rebuild.tables.groups import group_best, text_codes
 
 _MEASURED = ("amplitude_nm", "period_s", "back_azimuth_deg", "slowness_s_per_deg")
 _BEARING = ("distance_deg", "azimuth_deg")

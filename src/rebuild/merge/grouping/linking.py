@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from rebuild.earth.geodesy import distance_azimuth
-from rebuild.groups import Reals
 from rebuild.tables import Indices
+from rebuild.tables.groups import Reals
 
 NO_AGENCY = -1
 BEST_PROXIMITY = 2.0

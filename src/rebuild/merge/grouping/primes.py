@@ -5,12 +5,12 @@ import pyarrow.compute as pc
 
 from rebuild.config.sections.method import LocatorSettings
 from rebuild.earth.geodesy import distance_azimuth
-from rebuild.groups import Reals, text_codes
 from rebuild.locator.picks.stations import Places
 from rebuild.locator.quality import NETWORK_RANGES_DEG
 from rebuild.merge.networks import describe_networks
-from rebuild.standing import is_rejected, is_withdrawn
 from rebuild.tables import SEARCH_AUTHOR, BulletinTables, Indices, is_true, reals, seconds
+from rebuild.tables.groups import Reals, text_codes
+from rebuild.tables.rejections import is_rejected, is_withdrawn
 
 # Fewer stations can lie evenly by luck. A larger network's ΔU is drawn towards 1 as if by this many more.
 FEWEST_STATIONS = 5

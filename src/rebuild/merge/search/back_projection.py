@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from rebuild.compiled import Array, Record, entry_point, inner_kernel, kernel, record_type
+from rebuild.common.compiled import Array, Record, entry_point, inner_kernel, kernel, record_type
 from rebuild.earth.geodesy import KM_PER_DEGREE
 from rebuild.merge.search.onsets import CHORD_STEPS, DEEPEST_KM, DEPTH_STEP_KM
 

@@ -3,16 +3,15 @@
 import numpy as np
 import pyarrow as pa
 
-from rebuild.compiled import Array, record_type
+from rebuild.common.compiled import Array, record_type
 from rebuild.earth.geodesy import unit_vectors
-from rebuild.earth.lookup import look_up
 from rebuild.earth.phases import CURVE_NAMES, FIRST_P
-from rebuild.earth.travel_times import TravelTimes
-from rebuild.groups import group_best, text_codes
+from rebuild.locator.forward.model import ForwardModel
 from rebuild.locator.picks.names import standard_name
 from rebuild.locator.picks.readings import reported_names
 from rebuild.merge.loose import LooseKind, kind_of
 from rebuild.tables import Indices, reals, seconds
+from rebuild.tables.groups import group_best, text_codes
 
 ONSET = record_type(
     **dict.fromkeys(("time_s", "x", "y", "z", "back_azimuth_deg", "slowness_s_per_deg"), np.float64),
@@ -84,18 +83,18 @@ def independent(onsets: Array) -> Array:
     return chosen
 
 
-def onset_curves(tables: TravelTimes) -> Array:
+def onset_curves(model: ForwardModel) -> Array:
     """Travel time in s by an onset's `curve`, depth and chord, which unlike the arc needs no arccosine."""
     distance_deg = np.degrees(2 * np.arcsin(np.minimum(np.arange(CHORD_STEPS + 2) / CHORD_STEPS, 1)))
     depth_km = np.arange(0, DEEPEST_KM + 1, DEPTH_STEP_KM)[:, None]
     earliest = np.where(distance_deg < _CORE_SHADOW_DEG, FIRST_P, CURVE_NAMES.index("PKPdf"))
-    first_s = look_up(tables, earliest, distance_deg, depth_km)
-    grazing_s = look_up(tables, CURVE_NAMES.index("PKiKP"), distance_deg, depth_km)
+    first_s = model.tabulated(earliest, distance_deg, depth_km)
+    grazing_s = model.tabulated(CURVE_NAMES.index("PKiKP"), distance_deg, depth_km)
     curves = [np.where(np.isnan(first_s), grazing_s, first_s)]
     for name, (nearest_deg, farthest_deg) in _NAMED_REACH_DEG.items():
         time_s = curves[0]
         if name not in ("Pn", "PKP"):
-            own_s = look_up(tables, CURVE_NAMES.index(name), distance_deg, depth_km)
+            own_s = model.tabulated(CURVE_NAMES.index(name), distance_deg, depth_km)
             time_s = np.where(np.isnan(own_s), time_s, own_s)
         curves.append(
             np.where((distance_deg >= nearest_deg) & (distance_deg <= farthest_deg), time_s, np.nan)

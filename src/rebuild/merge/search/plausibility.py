@@ -3,15 +3,14 @@
 import numpy as np
 import pyarrow as pa
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.config.sections.event_search import EventSearchSettings
 from rebuild.earth.geodesy import KM_PER_DEGREE, unit_vectors
-from rebuild.earth.lookup import look_up
 from rebuild.earth.phases import CURVE_NAMES, FIRST_P
-from rebuild.groups import group_quantile
 from rebuild.merge.context import Context
 from rebuild.merge.search.onsets import arc_deg, site_numbers, vectors_of
 from rebuild.tables import BulletinTables, ranges, reals, seconds
+from rebuild.tables.groups import group_quantile
 
 _FIRST = [FIRST_P, CURVE_NAMES.index("PKPdf")]
 _LATER_NAMES = "Pg Sg pP sP PP PcP ScP PKiKP PKPbc PKPab pPKPdf SKPbc PKKPbc P'P'df"
@@ -41,7 +40,7 @@ class KnownEvents:
     """A bulletin's events in order of time, with the sites that reported each."""
 
     def __init__(self, bulletin: BulletinTables, context: Context) -> None:
-        self._tables, self._settings = context.tables, context.settings.merge.search
+        self._model, self._settings = context.model, context.settings.merge.search
         bulletin = bulletin.take(np.argsort(seconds(bulletin.primes()["time"]), kind="stable"))
         primes, places = bulletin.primes(), context.places(bulletin)
         self._time_s, self._depth_km = seconds(primes["time"]), np.nan_to_num(reals(primes["depth_km"]))
@@ -72,7 +71,7 @@ class KnownEvents:
         distance_deg = arc_deg(self._vectors[events] @ vectors_of(onsets).T)
         curves = np.array([*_FIRST, *_LATER])[:, None, None]
         late_s = time_s - self._time_s[events, None]
-        late_s = np.abs(late_s - look_up(self._tables, curves, distance_deg, self._depth_km[events, None]))
+        late_s = np.abs(late_s - self._model.tabulated(curves, distance_deg, self._depth_km[events, None]))
         first_s = late_s[: len(_FIRST)]
         fits = np.any((first_s < _OUTLIER_S) | (np.abs(first_s - 60) < _LATER_S), axis=0)
         fits |= np.any(late_s < _LATER_S, axis=0)
@@ -100,7 +99,7 @@ class KnownEvents:
         capable = (reported >= self._settings.capable_probability * (chances + 1)) & (
             distance_deg < median_deg
         )
-        due_s = trial["time_s"] + look_up(self._tables, FIRST_P, distance_deg[capable], trial["depth_km"])
+        due_s = trial["time_s"] + self._model.tabulated(FIRST_P, distance_deg[capable], trial["depth_km"])
         silent = np.sum(~heard.at(self._sites[site[capable]], due_s))
         allowed = max(self._settings.max_silent_stations, self._settings.max_silent_share * capable.sum())
         return bool(silent > allowed)

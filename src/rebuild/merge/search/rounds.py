@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.earth.geodesy import positions
 from rebuild.merge.association.assigning import associate
 from rebuild.merge.context import Context
@@ -94,7 +94,7 @@ class _Search:
         self.time_s = self.onsets["time_s"].copy()
         self.free, self.wanted = independent(self.onsets), np.ones(len(self.onsets), bool)
         self.scan = Scan(
-            onset_curves(context.tables),
+            onset_curves(context.model),
             ring_grid(),
             self.settings.tolerance_s,
             self.settings.azimuth_tolerance_deg,

@@ -9,12 +9,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from rebuild.analysis.statistics import RESIDUAL_STEP_S, STATION_RESIDUALS
-from rebuild.groups import text_codes
 from rebuild.report.blocks import Block, counted, number
 from rebuild.report.drawing import INK, colour_bar, panels, picture
 from rebuild.report.findings import Findings
 from rebuild.report.frames import frame_around
 from rebuild.report.maps import draw_base, marker_size
+from rebuild.tables.groups import text_codes
 
 _FEWEST_PICKS = 3
 _TITLES = ("Without the corrections", "With them")

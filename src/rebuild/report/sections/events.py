@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 from rebuild.analysis.statistics import LINES
 from rebuild.earth.regions import region_names
-from rebuild.groups import text_codes
 from rebuild.report.blocks import Block, LeftOut, Listing, Picture, Text, counted, number
 from rebuild.report.drawing import (
     BLUE,
@@ -25,6 +24,7 @@ from rebuild.report.frames import frame_around
 from rebuild.report.maps import draw_base, draw_epicentres, epicentres
 from rebuild.report.sections.moves import FEWEST_FOR_HISTOGRAM
 from rebuild.tables import GRADES, reals
+from rebuild.tables.groups import text_codes
 
 _NONE_LOCATED = "no event was located"
 

@@ -15,7 +15,6 @@ from rebuild.analysis.completeness import (
     frequency_magnitude,
     gutenberg_richter,
 )
-from rebuild.groups import Reals
 from rebuild.report.blocks import Block, LeftOut, Picture, counted, number
 from rebuild.report.drawing import (
     BLUE,
@@ -32,6 +31,7 @@ from rebuild.report.relations import magnitude_limits, pair_density
 from rebuild.report.sections.agencies import kinds_by_year
 from rebuild.report.sections.moves import FEWEST_FOR_HISTOGRAM
 from rebuild.tables import reals
+from rebuild.tables.groups import Reals
 
 _SCALES = {"mb": "mb", "MS": "ms"}
 _MOST_PAIRS = 500  # more are drawn as density

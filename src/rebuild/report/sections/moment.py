@@ -7,8 +7,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from rebuild.analysis.completeness import BIN_WIDTH
 from rebuild.analysis.magnitude_census import Census, RelationData
-from rebuild.constants import SMAD_SCALE
-from rebuild.groups import Reals
+from rebuild.common.constants import SMAD_SCALE
 from rebuild.magnitudes.moment import convert
 from rebuild.report.blocks import Block, LeftOut, Listing, Picture, Text, counted, number
 from rebuild.report.drawing import BLUE, MOST_POINTS, bin_counts, colour_bar, density, panels, picture
@@ -16,6 +15,7 @@ from rebuild.report.findings import Findings
 from rebuild.report.relations import EDGE_SHIFT, draw_relation, magnitude_limits
 from rebuild.report.sections.magnitudes import frequency
 from rebuild.report.sections.moves import FEWEST_FOR_HISTOGRAM
+from rebuild.tables.groups import Reals
 
 _FEWEST_PAIRS = 3
 _DAY_S = 86_400

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rebuild.earth.regions import region_names
-from rebuild.groups import Reals
 from rebuild.report.blocks import Block, LeftOut, Listing, Picture, Text, counted, number
 from rebuild.report.drawing import histogram, log_histogram, panels, picture
 from rebuild.report.findings import Findings, Moves
+from rebuild.tables.groups import Reals
 
 FEWEST_FOR_HISTOGRAM = 10
 _TITLE = "Distribution of the shifts"

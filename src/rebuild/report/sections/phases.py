@@ -17,8 +17,7 @@ from rebuild.analysis.statistics import (
     TRAVEL_TIME_STEP_S,
     TRAVEL_TIMES,
 )
-from rebuild.constants import SMAD_SCALE
-from rebuild.groups import Reals, text_codes
+from rebuild.common.constants import SMAD_SCALE
 from rebuild.report.blocks import Block, LeftOut, Listing, Picture, number
 from rebuild.report.drawing import (
     BLUE,
@@ -36,6 +35,7 @@ from rebuild.report.drawing import (
 )
 from rebuild.report.findings import Findings
 from rebuild.tables import Indices
+from rebuild.tables.groups import Reals, text_codes
 
 _COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
 _RESIDUAL_PANELS = 6

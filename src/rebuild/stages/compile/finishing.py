@@ -1,15 +1,15 @@
 """What a relocation gains as it is written. None of it bears on a location, so a change relocates nothing."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from rebuild.config import Settings
-from rebuild.engine.ledger import Entry
-from rebuild.errors import Problem, tally
+from rebuild.engine.batches import gather
+from rebuild.engine.work import Item
 from rebuild.formats.bulletins.mw_sources import with_mw, without_mw
 from rebuild.magnitudes.bias import count_misfits
 from rebuild.magnitudes.likelihood import likelihood_columns
@@ -21,9 +21,6 @@ from rebuild.stages.folder import RunFolder
 from rebuild.stages.results import joined, parted, read_result
 from rebuild.stages.shards import (
     SPAN_LINES,
-    Months,
-    in_spans,
-    input_problems,
     month_chunks,
     read_chunk,
     read_table,
@@ -69,13 +66,13 @@ class Finished(NamedTuple):
 def finished_months(
     folder: RunFolder,
     settings: Settings,
-    results: Mapping[str, Entry],
-    shards: Months,
+    months: list[Item],
     with_reported: bool = False,
 ) -> Iterator[Finished]:
-    """These months, chunk by chunk. Small ones are finished together, unless each has its own network."""
-    chunks = [chunk for month in results for chunk in month_chunks(folder, month, shards[month], SPAN_LINES)]
-    for span in in_spans(chunks, 0 if settings.likelihood.enabled else SPAN_LINES):
+    """These `result_items`, chunk by chunk. Small ones go together, unless each has its own network."""
+    chunks = [c for month in months for c in month_chunks(folder, month.key, month.value[0], SPAN_LINES)]
+    results = {month.key: month.value[1] for month in months}
+    for span in gather(chunks, [c.cost for c in chunks], 0 if settings.likelihood.enabled else SPAN_LINES):
         bulletins = [read_chunk(folder, chunk) for chunk in span]
         together = BulletinTables.concat(bulletins) if len(span) > 1 else bulletins[0]
         relocation = joined(read_result(folder, results[chunk.month], chunk) for chunk in span)
@@ -89,12 +86,3 @@ def finished_months(
             part = rebuilt.take(events) if len(span) > 1 else rebuilt
             yield Finished(chunk.month, bulletin, part, own, reported.slice(start, len(bulletin)))
             start += len(bulletin)
-
-
-def all_problems(folder: RunFolder, first: Mapping[str, Entry], last: Mapping[str, Entry]) -> list[Problem]:
-    """Those of the inputs, of the first pass and of the last."""
-    rows = [row for result in first.values() for row in result["facts"]["problems"]]
-    rows += [row for result in last.values() for row in result["facts"]["failures"]]
-    if last is not first:  # joint relocation has some of its own
-        rows += [row for result in last.values() for row in result["facts"].get("problems", ())]
-    return input_problems(folder) + tally(Problem(*row) for row in rows)

@@ -1,25 +1,25 @@
-"""Which stations were listening, and how keenly: what maximum likelihood needs of the whole bulletin."""
+"""The thresholds stage: which stations were listening, and how keenly, for maximum likelihood."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from rebuild.common.errors import Problem
+from rebuild.common.storage import write_if_changed
 from rebuild.config import Settings
-from rebuild.engine.fingerprints import checksum
-from rebuild.engine.ledger import Entry, Made, stamp, verify
-from rebuild.errors import Problem
+from rebuild.engine.ledger import Entry, Made, record_files, verify
+from rebuild.engine.work import Item, Work
 from rebuild.formats.stations.thresholds import THRESHOLDS, read_thresholds, write_thresholds
 from rebuild.magnitudes.reporting import Survey, event_months, sum_surveys, survey
 from rebuild.magnitudes.thresholds import listening, station_thresholds
-from rebuild.sources import source_digest
 from rebuild.stages.folder import RunFolder, RunJob
-from rebuild.stages.results import read_result, refresh_from_results
-from rebuild.stages.shards import Months, read_month, read_table, write_table
-from rebuild.storage import write_if_changed
+from rebuild.stages.results import EASE_OF_SURVEYING, read_result, result_items
+from rebuild.stages.shards import read_month, read_table, write_table
 
-STAGE = "listeners"
+STAGE = "thresholds"
 
 
 def find_listeners(
@@ -35,43 +35,47 @@ def network_file(folder: RunFolder, month: str) -> Path:
     return folder.month_table(STAGE, month, "network")
 
 
-def refresh_listeners(job: RunJob, results: dict[str, Entry], problems: list[Problem]) -> dict[str, str]:
-    """Write the thresholds and each month's `network_file`, and return the checksums of the latter."""
+def plan(job: RunJob) -> Work:
+    """Each month is surveyed. The reduce writes the thresholds, and each month's `network_file`."""
     settings, folder, path = job.settings, job.folder, job.settings.likelihood.thresholds
-    if not settings.likelihood.enabled:
-        folder.thresholds.unlink(missing_ok=True)  # or an earlier run's would pass for this one's
-        return {}
-    given = read_thresholds(path, problems) if path else THRESHOLDS.empty_table()
-    entries = refresh_surveys(job, results)
-    verify(folder, (entry["files"] for entry in entries.values()))
-    surveys = [Survey(*(read_table(folder.root / name) for name in r["files"])) for r in entries.values()]
-    if not surveys:
-        return {}
-    thresholds, network = find_listeners(surveys, given, settings)
-    # By way of a work file, so that thresholds that have not changed keep their time.
-    write_thresholds(thresholds, draft := folder.work / STAGE / folder.thresholds.name)
-    write_if_changed(folder.thresholds, draft.read_bytes())
-    for month, entry in entries.items():
-        write_table(
-            network.filter(np.isin(network["month"], entry["facts"]["months"])), network_file(folder, month)
-        )
-    return {month: checksum(network_file(folder, month)) for month in entries}
+
+    def reduce(entries: dict[str, Entry]) -> Made:
+        problems: list[Problem] = []
+        given = read_thresholds(path, problems) if path else THRESHOLDS.empty_table()
+        verify(folder, (entry["files"] for entry in entries.values()))
+        surveys = [Survey(*(read_table(folder.root / name) for name in e["files"])) for e in entries.values()]
+        if not surveys:
+            return Made({}, {"problems": problems})
+        thresholds, network = find_listeners(surveys, given, settings)
+        # By way of a work file, so that thresholds that have not changed keep their time.
+        write_thresholds(thresholds, draft := job.scratch / folder.thresholds.name)
+        write_if_changed(folder.thresholds, draft.read_bytes())
+        paths = {month: network_file(folder, month) for month in entries}
+        for month, entry in entries.items():
+            write_table(network.filter(np.isin(network["month"], entry["facts"]["months"])), paths[month])
+        return Made(record_files(folder, [folder.thresholds, *paths.values()]), {"problems": problems})
+
+    items = result_items(job, lambda month: settings.magnitudes)
+    survey_months = partial(_survey_months, folder, settings)
+    return Work(
+        items=items,
+        map=survey_months,
+        reduce=reduce,
+        task="Finding station thresholds",
+        ease=EASE_OF_SURVEYING,
+    )
 
 
-def refresh_surveys(job: RunJob, results: dict[str, Entry]) -> dict[str, Entry]:
-    method = job.settings.magnitudes.model_dump(), source_digest(__name__)
-    return refresh_from_results(job, STAGE, "Finding station thresholds", _survey_months, results, method)
-
-
-def _survey_months(folder: RunFolder, settings: Settings, results: dict[str, Entry], _: Months) -> list[Made]:
-    return [_survey_month(folder, settings, *each) for each in results.items()]
-
-
-def _survey_month(folder: RunFolder, settings: Settings, month: str, result: Entry) -> Made:
-    relocation = read_result(folder, result)
-    found = survey(read_month(folder, month, ["event_id", "station"]), relocation, settings.magnitudes)
-    paths = [folder.month_table(STAGE, month, name) for name in Survey._fields]
-    for table, path in zip(found, paths, strict=True):
-        write_table(table, path)
-    months = np.unique(event_months(relocation.catalogue)).tolist()  # an event may have moved into the next
-    return Made(month, stamp(folder, paths), {"months": months})
+def _survey_months(folder: RunFolder, settings: Settings, items: list[Item]) -> list[Made]:
+    made = []
+    for month, (_, result), *_ in items:
+        relocation = read_result(folder, result)
+        found = survey(read_month(folder, month, ["event_id", "station"]), relocation, settings.magnitudes)
+        paths = [folder.month_table(STAGE, month, name) for name in Survey._fields]
+        for table, path in zip(found, paths, strict=True):
+            write_table(table, path)
+        months = np.unique(
+            event_months(relocation.catalogue)
+        ).tolist()  # an event may have moved into the next
+        made.append(Made(record_files(folder, paths), {"months": months}))
+    return made

@@ -3,16 +3,16 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.tables import ARRIVALS, FITS, FLAG, LOCATED, BulletinTables, Relocation, make_table
+from rebuild.tables import ARRIVALS, FITS, FLAG, LOCATED, PREDICTION, BulletinTables, Relocation, make_table
 
 _RELOCATED = pa.field(
     "relocated", FLAG, metadata={"about": "The event was located; if not, the row is as it was reported"}
 )
 
 
-def _schema(names: str) -> pa.Schema:
+def _schema(names: str, *last: str) -> pa.Schema:
     fields = [(FITS if name in FITS.names else ARRIVALS).field(name) for name in names.split()]
-    return pa.schema([*fields, _RELOCATED], ARRIVALS.metadata)
+    return pa.schema([*fields, _RELOCATED, *map(FITS.field, last)], ARRIVALS.metadata)
 
 
 PICK_TABLES = {
@@ -20,7 +20,8 @@ PICK_TABLES = {
         "event_id station phase residual_s time_defining distance_deg azimuth_deg correction_s time "
         "reported_phase arrival_id deployment location channel author polarity weight time_uncertainty_s "
         "back_azimuth_residual_deg azimuth_defining slowness_residual_s_per_deg slowness_defining "
-        "station_latitude station_longitude station_elevation_m"
+        "station_latitude station_longitude station_elevation_m",
+        *list(PREDICTION)[1:],
     ),
     "station_magnitudes": _schema(
         "event_id station magnitude_type magnitude amplitude_flag distance_deg azimuth_deg amplitude_nm "
@@ -34,7 +35,7 @@ def pick_tables(rebuilt: BulletinTables, relocation: Relocation) -> dict[str, pa
     """Every phase line, and those that have a station magnitude."""
     lines, is_located = rebuilt.arrivals, pc.equal(relocation.catalogue["status"], LOCATED)
     columns = dict(zip(lines.column_names, lines.columns, strict=True)) | {
-        "correction_s": relocation.fits["correction_s"],
+        **{name: relocation.fits[name] for name in PREDICTION},
         _RELOCATED.name: is_located.take(rebuilt.event_of(lines)),
     }
     tables = {

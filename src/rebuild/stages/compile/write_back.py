@@ -7,9 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.config.sections.magnitudes import SCALES
-from rebuild.groups import group_best
 from rebuild.stages.catalogue import SHARED_WITH_ORIGINS
-from rebuild.standing import preferring
 from rebuild.tables import (
     FITS_IN_ARRIVALS,
     LOCATED,
@@ -22,6 +20,8 @@ from rebuild.tables import (
     reals,
     with_columns,
 )
+from rebuild.tables.groups import group_best
+from rebuild.tables.rejections import preferring
 
 _OUR_SCALES = [scale for scale in SCALES if scale != "mw"]
 

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
+from rebuild.common.errors import Problem
 from rebuild.corrections.joint.observations import MEMBER, OBSERVATION, Observations, code_hashes
 from rebuild.corrections.joint.waveforms import DIFFERENCE
-from rebuild.errors import Problem
 from rebuild.formats.bulletins.hypodd.differential import read_differences
 from rebuild.tables import Indices, reals
 
@@ -22,15 +22,24 @@ class Store(NamedTuple):
 
     folder: Path
 
-    def write(self, parts: Iterable[Observations]) -> None:
+    def write_part(self, key: str, *arrays: Array) -> None:
+        """Leave what a worker has found for the step's reduce."""
         self.folder.mkdir(parents=True, exist_ok=True)
+        np.savez(self.folder / f"{key}.npz", *arrays)
+
+    def read_part(self, key: str) -> list[Array]:
+        with np.load(self.folder / f"{key}.npz") as part:
+            return list(part.values())
+
+    def join_observations(self, keys: Iterable[str]) -> None:
+        """From parts that each hold members and their observations."""
         with (
             (self.folder / "members").open("wb") as members,
             (self.folder / "observations").open("wb") as rest,
         ):
-            for part in parts:
-                members.write(part.members.tobytes())
-                rest.write(part.observations.tobytes())
+            for key in keys:
+                for file, records in zip((members, rest), self.read_part(key), strict=True):
+                    file.write(records.tobytes())
         np.append(0, np.cumsum(self.members["observations"])).tofile(self.folder / "observations.starts")
 
     def write_differences(self, path: Path | None, ids: pa.ChunkedArray, problems: list[Problem]) -> int:
@@ -67,8 +76,9 @@ class Store(NamedTuple):
         """The table of each event's cluster."""
         return self.folder / "names.parquet"
 
-    def places(self, after_step: str) -> Path:
-        return self.folder / f"{after_step}.places"
+    def places(self, step: str) -> Path:
+        """A `PLACE` for every event, as this step leaves them."""
+        return self.folder / f"{step}.places"
 
     def read(self, events: Indices) -> tuple[Observations, Array]:
         """These events' observations, and the differences among them, which name them by their place here."""

@@ -10,23 +10,28 @@ from typing import Any
 
 import numpy as np
 
+from rebuild.common.errors import InputError, Problem, tally
+from rebuild.common.storage import read_json, write_json
 from rebuild.config import Settings
-from rebuild.edit_types import Edit
-from rebuild.engine.ledger import Done, Stamps, stamp, verify
-from rebuild.errors import InputError, Problem, tally
+from rebuild.engine.ledger import Files, Made, files_of, record_files, verify
+from rebuild.engine.work import Work
 from rebuild.formats.bulletins.edits import read_edits
 from rebuild.formats.bulletins.picks.table import write_picks
 from rebuild.merge.grouping.candidates import candidate_times
 from rebuild.stages.folder import LOOSE, RunFolder, RunJob
 from rebuild.stages.shards import Months, month_facts, read_table, write_table
 from rebuild.stages.strictness import refuse_losses
-from rebuild.storage import read_json, write_json
 from rebuild.tables import BULLETIN_SCHEMAS, BulletinTables, Indices, seconds
+from rebuild.tables.edits import Edit
 
 STAGE = "merge"
 
 
-def merge(job: RunJob) -> Done:
+def plan(job: RunJob) -> Work:
+    return Work(reduce=lambda _: _merge(job))
+
+
+def _merge(job: RunJob) -> Made:
     settings, folder, read = job.settings, job.folder, read_json(job.folder.manifest("partition"))
     shards: Months = read["months"]
     problems: list[Problem] = []
@@ -44,8 +49,7 @@ def merge(job: RunJob) -> Done:
     )
     write_json(folder.merge_problems, tally(problems))
     written = [folder.merge_problems, *_write_loose(folder, left if folder.lasting else [])]
-    stamps = [stamp(folder, written), *(month["files"] for month in months.values())]
-    return Done(stamps, {"months": months, "loose": loose})
+    return Made(record_files(folder, written) | files_of(months.values()), {"months": months, "loose": loose})
 
 
 def _touched(folder: RunFolder, shards: Months, edits: list[Edit], settings: Settings) -> list[str]:
@@ -90,10 +94,10 @@ def _merged(
     # Imported late, so that a merge with nothing to do loads no locator.
     from rebuild.merge.spans import Reports
     from rebuild.stages.merge.steps import make_context, merged, month_end_s
-    from rebuild.stages.relocate.relocator import prepare_caches
+    from rebuild.stages.relocate.loading import prepare_caches
 
     folder, months = job.folder, {}
-    prepare_caches(job.settings, job.progress.start)
+    prepare_caches(job.settings)
     job.progress.start("Merging", len(touched), "months")
     verify(folder, (shards[month][kind] for month in touched for kind in ("files", "other_files")))
     spans = (Reports(*_read_shards(folder, month, shards[month]), month_end_s(month)) for month in touched)
@@ -118,11 +122,11 @@ def _read_shards(
 
 def _stored(folder: RunFolder, month: str, bulletin: BulletinTables, shard: dict[str, Any]) -> dict[str, Any]:
     """Only the tables that differ from the shards are kept."""
-    files: Stamps = {}
-    for name, (shard_name, shard_stamp) in zip(BULLETIN_SCHEMAS, shard["files"].items(), strict=True):
+    files: Files = {}
+    for name, (shard_name, shard_record) in zip(BULLETIN_SCHEMAS, shard["files"].items(), strict=True):
         write_table(getattr(bulletin, name), path := folder.merged(name, month))
-        own = stamp(folder, [path])
-        files |= {shard_name: shard_stamp} if next(iter(own.values()))[2] == shard_stamp[2] else own
+        own = record_files(folder, [path])
+        files |= {shard_name: shard_record} if next(iter(own.values()))[2] == shard_record[2] else own
     write_table(bulletin.loose, loose := folder.merged(LOOSE, month))
     left = str(loose.relative_to(folder.root)) if bulletin.loose.num_rows else None
     return {"files": files, "loose": left, **month_facts(bulletin)}

@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rebuild.common.errors import Problem
 from rebuild.engine.workers import Workers
-from rebuild.errors import Problem
-from rebuild.groups import text_codes
-from rebuild.stages.partition.spill import Part, read_part
+from rebuild.stages.partition.spill import Part, part_table, read_part
 from rebuild.tables import BULLETIN_SCHEMAS, BulletinTables, Indices, reals
+from rebuild.tables.groups import text_codes
 
 _SAME_PLACE_DEG = 0.01
 
@@ -38,10 +38,12 @@ class _Claim(NamedTuple):
     """Its numbers of phase lines, origins and magnitudes."""
 
 
-def settle_ids(
-    parts: list[Part], ids: list[pa.Array], workers: Workers, problems: list[Problem]
-) -> list[Part]:
+def settle_ids(parts: list[Part], workers: Workers, problems: list[Problem]) -> list[Part]:
     """The parts, with the changes that make ids unique. The earliest event keeps its id; the next is ID-2."""
+    none = pa.array([], pa.string())
+    ids = [
+        none if part.is_loose else part_table(part, "events")["event_id"].combine_chunks() for part in parts
+    ]
     encoded = pa.concat_arrays(ids).dictionary_encode()
     codes = np.asarray(encoded.indices)
     shared = np.split(np.bincount(codes)[codes] > 1, np.cumsum([len(some) for some in ids])[:-1])

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rebuild.common.errors import Harm, Problem, tally
 from rebuild.engine.workers import Workers
-from rebuild.errors import Harm, Problem, tally
 from rebuild.formats.bulletins.picks.columns import plain_ids
 from rebuild.formats.files.tabular.lines import matches
 from rebuild.stages.partition.spill import Part, read_part, spill_lines

@@ -11,14 +11,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rebuild.common.errors import Problem
 from rebuild.engine.workers import Workers
-from rebuild.errors import Problem
 from rebuild.formats.bulletins.picks.events import bare_events
 from rebuild.formats.files.tabular.lines import matches
-from rebuild.groups import text_codes
 from rebuild.stages.partition.joining import LATEST_S
-from rebuild.stages.partition.spill import Part, Spilled, read_part, spill_events
+from rebuild.stages.partition.spill import Part, read_part, spill_events
 from rebuild.tables import TIME
+from rebuild.tables.groups import text_codes
 
 _PAUSE_US = 60_000_000
 _LATEST_P_US = 900_000_000
@@ -37,9 +37,11 @@ class _Burst(NamedTuple):
     part: int
 
 
-def events_from_picks(parts: list[Part], scratch: Path, workers: Workers) -> Spilled:
+def events_from_picks(
+    parts: list[Part], scratch: Path, workers: Workers, problems: list[Problem]
+) -> list[Part]:
     """An event has no epicentre, and the time of its first pick."""
-    spilled = Spilled([], [], [])
+    spilled: list[Part] = []
     if not (tasks := [task for task in enumerate(parts) if task[1].names_events]):
         return spilled
     by_file: dict[Path, list[_Burst]] = defaultdict(list)
@@ -51,8 +53,8 @@ def events_from_picks(parts: list[Part], scratch: Path, workers: Workers) -> Spi
         table = pa.table({"event_id": [burst.event_id for burst in bursts], "time": times})
         blank = replace(parts[bursts[0].part], is_loose=False, names_events=False)
         for count, chunk in enumerate(bare_events(table)):
-            spill_events(chunk, replace(blank, stem=scratch / f"made-{number}-{count}"), spilled)
-        spilled.problems.append(Problem(str(source), None, "", _MADE.format(len(bursts)), harm="none"))
+            spilled += spill_events(chunk, replace(blank, stem=scratch / f"made-{number}-{count}"))
+        problems.append(Problem(str(source), None, "", _MADE.format(len(bursts)), harm="none"))
     return spilled
 
 

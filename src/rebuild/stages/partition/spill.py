@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.files import limits
 from rebuild.stages.inputs import InputFile
 from rebuild.tables import ARRIVALS, BULLETIN_SCHEMAS, TIME, BulletinTables, Indices, with_columns
@@ -37,37 +37,38 @@ class Part:
     changes: Mapping[int, str | None] = field(default_factory=dict)
     """By position: an event's new id, or None to leave it out."""
 
+    def stored(self) -> list[Any]:
+        """As JSON can hold it."""
+        month, source, stem, *rest, changes = vars(self).values()
+        return [month, str(source), str(stem), *rest, list(changes.items())]
 
-class Spilled(NamedTuple):
-    """One file's parts, the event ids in each, and what was set aside."""
+    @classmethod
+    def restored(cls, row: list[Any]) -> Self:
+        month, source, stem, batch, lines, number, is_loose, names_events, changes = row
+        return cls(
+            month, Path(source), Path(stem), batch, lines, number, is_loose, names_events, dict(changes)
+        )
 
-    parts: list[Part]
-    ids: list[pa.Array]
-    problems: list[Problem]
 
-
-def spill_file(scratch: Path, numbered: tuple[int, InputFile]) -> Spilled:
+def spill_file(stem: Path, file: InputFile, problems: list[Problem]) -> list[Part]:
+    """Read an input into files whose names start as `stem` does."""
     from rebuild.formats.bulletins.registry import read_members  # it loads Numba, and only reading needs it
 
-    number, file = numbered
-    spilled = Spilled([], [], [])
+    parts = []
     try:
-        for count, (name, chunk) in enumerate(read_members(file.path, spilled.problems)):
+        for count, (name, chunk) in enumerate(read_members(file.path, problems)):
             number_of_name = int.from_bytes(hashlib.blake2b(os.fsencode(name), digest_size=7).digest())
-            blank = Part("", Path(name), scratch / f"{number}-{count}", 0, 0, number_of_name)
+            blank = Part("", Path(name), Path(f"{stem}-{count}"), 0, 0, number_of_name)
             if len(chunk):
-                spill_events(chunk, blank, spilled)
+                parts += spill_events(chunk, blank)
             if chunk.loose.num_rows:
                 times = pc.fill_null_backward(pc.fill_null_forward(chunk.loose["time"]))
-                parts = spill_lines(chunk.loose, months_of(times), blank)
-                spilled.parts.extend(parts)
-                spilled.ids.extend(pa.array([], pa.string()) for _ in parts)
+                parts += spill_lines(chunk.loose, months_of(times), blank)
     except InputError as error:
         if file.named:
             raise
-        reason = str(error).removeprefix(f"{file.path}: ")
-        spilled.problems.append(Problem(str(file.path), None, "", reason))
-    return spilled
+        problems.append(Problem(str(file.path), None, "", str(error).removeprefix(f"{file.path}: ")))
+    return parts
 
 
 def months_of(times: pa.ChunkedArray) -> Indices:
@@ -85,7 +86,7 @@ def spill_lines(loose: pa.Table, months: Indices, blank: Part) -> list[Part]:
     return parts
 
 
-def spill_events(chunk: BulletinTables, blank: Part, spilled: Spilled) -> None:
+def spill_events(chunk: BulletinTables, blank: Part) -> list[Part]:
     stem, months = blank.stem, months_of(chunk.primes()["time"])
     order = np.argsort(months, kind="stable")
     chunk = chunk.take(order)
@@ -98,11 +99,10 @@ def spill_events(chunk: BulletinTables, blank: Part, spilled: Spilled) -> None:
             rows = pa.record_batch(columns, schema=schema)
             for start, stop in pairwise(bounds[name]):
                 writer.write_batch(rows[start:stop])
-    ids = chunk.events["event_id"].combine_chunks()
-    for batch, (month, lines) in enumerate(zip(distinct, np.diff(bounds["arrivals"]), strict=True)):
-        spilled.parts.append(replace(blank, month=f"{month:06d}", batch=batch, lines=int(lines)))
-        # A copy: a slice would carry the whole chunk's ids back from a worker.
-        spilled.ids.append(ids.take(np.arange(*bounds["events"][batch : batch + 2])))
+    return [
+        replace(blank, month=f"{month:06d}", batch=batch, lines=int(lines))
+        for batch, (month, lines) in enumerate(zip(distinct, np.diff(bounds["arrivals"]), strict=True))
+    ]
 
 
 def row_bounds(bulletin: BulletinTables, events: Indices) -> dict[str, Indices]:
@@ -110,14 +110,15 @@ def row_bounds(bulletin: BulletinTables, events: Indices) -> dict[str, Indices]:
     return {name: bulletin.offsets(getattr(bulletin, name))[events] for name in BULLETIN_SCHEMAS}
 
 
-def read_part(part: Part) -> BulletinTables:
-    def table(name: str) -> pa.Table:
-        with pa.OSFile(str(part.stem.with_suffix(f".{name}"))) as file:
-            return pa.Table.from_batches([pa.ipc.open_file(file).get_batch(part.batch)])
+def part_table(part: Part, name: str) -> pa.Table:
+    with pa.OSFile(str(part.stem.with_suffix(f".{name}"))) as file:
+        return pa.Table.from_batches([pa.ipc.open_file(file).get_batch(part.batch)])
 
+
+def read_part(part: Part) -> BulletinTables:
     if part.is_loose:
-        return replace(BulletinTables.concat([]), loose=table("loose"))
-    bulletin = BulletinTables(*map(table, BULLETIN_SCHEMAS))
+        return replace(BulletinTables.concat([]), loose=part_table(part, "loose"))
+    bulletin = BulletinTables(*(part_table(part, name) for name in BULLETIN_SCHEMAS))
     return _changed(bulletin, part.changes) if part.changes else bulletin
 
 

@@ -1,116 +1,118 @@
 """The partition stage: bulletins in, month shards out."""
 
-import shutil
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from rebuild.analysis.intake import count_read
+from rebuild.common.errors import InputError, Problem
+from rebuild.common.fingerprints import checksum
+from rebuild.common.storage import read_json, write_json
 from rebuild.engine.batches import divide
-from rebuild.engine.fingerprints import checksum
-from rebuild.engine.ledger import Done, Made, other_months, stamp
+from rebuild.engine.ledger import Entry, Made, files_of, other_months, record_files
+from rebuild.engine.work import Item, Work
 from rebuild.engine.workers import Workers
-from rebuild.errors import InputError, Problem
 from rebuild.stages.folder import LOOSE, RunFolder, RunJob
-from rebuild.stages.inputs import InputFile, find_inputs
+from rebuild.stages.inputs import find_inputs
 from rebuild.stages.partition.identity import settle_ids
 from rebuild.stages.partition.joining import join_picks
 from rebuild.stages.partition.pick_events import events_from_picks
-from rebuild.stages.partition.spill import Part, Spilled, gather, spill_file
+from rebuild.stages.partition.spill import Part, gather, spill_file
 from rebuild.stages.shards import SPAN_LINES, month_facts, table_writer, write_table
 from rebuild.stages.strictness import refuse_losses
-from rebuild.storage import write_json
 from rebuild.tables import BULLETIN_SCHEMAS
 
-# Reading a line is about a tenth of the work of locating with it, and a line takes 20 to 200 bytes.
-_BYTES_PER_LINE_OF_WORK = 200
+_BYTES_PER_LINE = 20  # or up to ten times as many, if it is not packed
+_EASE_OF_READING = 10
 _LINES_PER_SPAN = 100_000
 _LINES_PER_MONTH = 500  # so that the months of a bulletin without phases are not all taken at once
 
 
-class Sorted(NamedTuple):
-    """The inputs, as they lie in the scratch folder."""
+def plan_reading(job: RunJob) -> Work:
+    """Each input is sorted into parts by month. The reduce settles their ids, and joins picks to events."""
+    files = find_inputs(job.settings, job.is_output)
+    sizes = [file.path.stat().st_size / _BYTES_PER_LINE if file.path.is_file() else 0 for file in files]
+    job.scratch.mkdir(parents=True, exist_ok=True)
 
-    months: list[list[Part]]
-    problems: list[Problem]
-    checksums: dict[str, str]
+    def reduce(entries: dict[str, Entry]) -> Made:
+        read = [entry["facts"] for entry in entries.values()]
+        parts = [Part.restored(row) for each in read for row in each["parts"]]
+        problems = [Problem(*row) for each in read for row in each["problems"]]
+        if not parts:
+            where = files[0].path if len(files) == 1 else f"any of the {len(files)} input files"
+            cause = f" ({Path(problems[0].file).name}: {problems[0].reason})" if problems else ""
+            raise InputError(f"found no event in {where}{cause}")
+        with Workers(
+            job.settings, job.cores, job.folder.lasting * sum(sizes) / _EASE_OF_READING, None
+        ) as workers:
+            if all(part.is_loose for part in parts):
+                parts += events_from_picks(parts, job.scratch, workers, problems)
+            parts = join_picks(settle_ids(parts, workers, problems), workers, problems)
+        refuse_losses(job.settings, problems)
+        write_json(job.folder.reading_problems, problems)
+        inputs = {name: digest for each in read for name, digest in each["checksum"].items()}
+        return Made({}, {"parts": [part.stored() for part in parts], "inputs": inputs})
+
+    return Work(
+        items=[Item(str(number), file, sizes[number]) for number, file in enumerate(files)],
+        map=partial(_read, job.scratch, job.folder.lasting),
+        reduce=reduce,
+        task="Reading bulletins",
+        unit="files",
+        ease=_EASE_OF_READING if job.folder.lasting else math.inf,
+    )
 
 
-def read_files(job: RunJob) -> None:
-    with _at_work(job) as (files, scratch, workers):
-        job.progress.start("Reading bulletins")
-        job.sharing.ahead(partial(_read, scratch, True), list(enumerate(files)), workers)
-
-
-def write_months(job: RunJob) -> None:
-    with _at_work(job) as (files, scratch, workers):
-        read = job.sharing.once("sorted", lambda: _sort_into_months(job, files, scratch, workers))
-        job.progress.start("Writing month shards")
-        job.sharing.ahead(partial(_write_shards, job.folder), read.months, workers)
-
-
-def partition(job: RunJob) -> Done:
+def plan_shards(job: RunJob) -> Work:
     """Write each month's shards, leaving alone those that are unchanged, and drop months that are gone."""
-    folder, shards = job.folder, {}
-    with _at_work(job) as (files, scratch, workers):
-        months, problems, inputs = job.sharing.once(
-            "sorted", lambda: _sort_into_months(job, files, scratch, workers)
-        )
-        spans = months if folder.lasting else _spans(months)
-        job.progress.start("Writing month shards", len(spans), "months")
-        for made in job.sharing.results("write", partial(_write_shards, folder), spans, workers):
-            shards[made.month] = {"files": made.files, **made.facts}
-            job.progress.advance(1)
-    for table in (*BULLETIN_SCHEMAS, LOOSE):
-        folder.drop_months(other_months(folder.root / "shards" / table, shards, folder.suffix))
-    write_json(folder.reading_problems, problems)
-    stamps = [stamp(folder, [folder.reading_problems])]
-    stamps += [shard["files"] | shard["other_files"] for shard in shards.values()]
-    loose = {m: str(folder.shard(LOOSE, m).relative_to(folder.root)) for m in shards if shards[m]["loose"]}
-    return Done(stamps, {"months": shards, "loose": loose, "inputs": inputs})
+    folder, read, by_month = job.folder, read_json(job.folder.manifest("partition-read")), defaultdict(list)
+    for part in map(Part.restored, read["parts"]):
+        by_month[part.month].append(part)
+    months = [by_month[month] for month in sorted(by_month)]
+    if not folder.lasting:  # small months share a shard, which has the last one's name
+        runs = divide(list(map(_lines, months)), _LINES_PER_SPAN)
+        months = [[part for parts in months[run] for part in parts] for run in runs]
+
+    def reduce(entries: dict[str, Entry]) -> Made:
+        shards = {month: entry["facts"] for month, entry in entries.items()}
+        for table in (*BULLETIN_SCHEMAS, LOOSE):
+            folder.drop_months(other_months(folder.root / "shards" / table, shards, folder.suffix))
+        loose = {
+            m: str(folder.shard(LOOSE, m).relative_to(folder.root)) for m in shards if shards[m]["loose"]
+        }
+        files = record_files(folder, [folder.reading_problems]) | files_of(entries.values())
+        return Made(files, {"months": shards, "loose": loose, "inputs": read["inputs"]})
+
+    return Work(
+        items=[Item(parts[-1].month, parts, _lines(parts)) for parts in months],
+        map=partial(_write_months, folder),
+        reduce=reduce,
+        task="Writing month shards",
+        ease=1 if folder.lasting else math.inf,
+    )
 
 
-def _spans(months: list[list[Part]]) -> list[list[Part]]:
-    """Where nothing is kept for a later run, small months share a shard, which has the last one's name."""
-    runs = divide([sum(part.lines for part in parts) + _LINES_PER_MONTH for parts in months], _LINES_PER_SPAN)
-    return [[part for parts in months[run] for part in parts] for run in runs]
+def _lines(parts: list[Part]) -> int:
+    return sum(part.lines for part in parts) + _LINES_PER_MONTH
 
 
-def _read(scratch: Path, lasting: bool, numbered: tuple[int, InputFile]) -> tuple[Spilled, dict[str, str]]:
-    path = numbered[1].path
-    return spill_file(scratch, numbered), {str(path): checksum(path)} if lasting and path.is_file() else {}
+def _read(scratch: Path, lasting: bool, items: list[Item]) -> list[Made]:
+    made = []
+    for number, file, *_ in items:
+        problems: list[Problem] = []
+        parts = [part.stored() for part in spill_file(scratch / number, file, problems)]
+        digest = {str(file.path): checksum(file.path)} if lasting and file.path.is_file() else {}
+        made.append(Made({}, {"parts": parts, "problems": problems, "checksum": digest}))
+    return made
 
 
-def _sort_into_months(job: RunJob, files: list[InputFile], scratch: Path, workers: Workers) -> Sorted:
-    job.progress.start("Reading bulletins", len(files), "files")
-    parts, ids, problems, checksums = [], [], [], dict[str, str]()
-    read = partial(_read, scratch, job.folder.lasting)
-    for spilled, digest in job.sharing.results("read", read, list(enumerate(files)), workers):
-        parts += spilled.parts
-        ids += spilled.ids
-        problems += spilled.problems
-        checksums |= digest
-        job.progress.advance(1)
-    if not parts:
-        where = files[0].path if len(files) == 1 else f"any of the {len(files)} input files"
-        cause = f" ({Path(problems[0].file).name}: {problems[0].reason})" if problems else ""
-        raise InputError(f"found no event in {where}{cause}")
-    if all(part.is_loose for part in parts):
-        made = events_from_picks(parts, scratch, workers)
-        parts, ids = parts + made.parts, ids + made.ids
-        problems += made.problems
-    parts = join_picks(settle_ids(parts, ids, workers, problems), workers, problems)
-    refuse_losses(job.settings, problems)
-    months = defaultdict(list)
-    for part in parts:
-        months[part.month].append(part)
-    return Sorted([months[month] for month in sorted(months)], problems, checksums)
+def _write_months(folder: RunFolder, items: list[Item]) -> list[Made]:
+    return [_write_shards(folder, item.value) for item in items]
 
 
 def _write_shards(folder: RunFolder, parts: list[Part]) -> Made:
@@ -137,35 +139,6 @@ def _write_shards(folder: RunFolder, parts: list[Part]) -> Made:
             others.append(path)
         else:
             path.unlink(missing_ok=True)
-    facts = {
-        "loose": left.num_rows,
-        "inputs": distinct,
-        "other_files": stamp(folder, others),
-        "read": dict(read),
-    }
-    return Made(month, stamp(folder, paths), dict(sizes) | facts)
-
-
-@contextmanager
-def _at_work(job: RunJob) -> Iterator[tuple[list[InputFile], Path, Workers]]:
-    """The inputs, a scratch folder and workers."""
-    files = job.sharing.once("files", lambda: find_inputs(job.settings, job.is_output))
-    present = [file.path for file in job.sharing.own(files) if job.folder.lasting and file.path.is_file()]
-    lines = sum(path.stat().st_size for path in present) / _BYTES_PER_LINE_OF_WORK
-    shared = job.sharing.folder
-    with (
-        nullcontext(shared) if shared else _emptied(job.folder.scratch("partition")) as scratch,
-        job.workers(lines) as workers,
-    ):
-        yield files, scratch, workers
-
-
-@contextmanager
-def _emptied(scratch: Path) -> Iterator[Path]:
-    """A folder with a fixed name, so that the next run clears what a killed one left."""
-    shutil.rmtree(scratch, ignore_errors=True)
-    scratch.mkdir(parents=True, exist_ok=True)
-    try:
-        yield scratch
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    files, other_files = record_files(folder, paths), record_files(folder, others)
+    facts = {"files": files, "other_files": other_files, "loose": left.num_rows, "inputs": distinct}
+    return Made(files | other_files, {**facts, **sizes, "read": dict(read)})

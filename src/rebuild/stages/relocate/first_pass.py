@@ -1,114 +1,99 @@
-"""The first pass: a batch of months through the locator, on Dask workers."""
+"""The first pass: every month through the locator."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from itertools import chain
+from typing import Any, NamedTuple
 
-from rebuild.engine.batches import months_in_batch
-from rebuild.engine.fingerprints import fingerprint
-from rebuild.engine.ledger import Done, Entry, Made, entries_of, refresh, verify, with_entries
-from rebuild.errors import Problem, tally
+from rebuild.common.errors import Problem, tally
+from rebuild.engine.ledger import Entry, Made, checksums, with_entries
+from rebuild.engine.work import Item, Work
 from rebuild.stages.folder import RunFolder, RunJob
+from rebuild.stages.relocate.loading import prepare_caches
 from rebuild.stages.relocate.procedure import Procedure, procedure_of
-from rebuild.stages.relocate.regional import events_to_revise, grounds_of
-from rebuild.stages.relocate.relocator import prepare_caches
-from rebuild.stages.results import FIRST_PASS, read_result, spliced, write_result
-from rebuild.stages.shards import Chunk, in_spans, merged_months, month_chunks, plan_chunks, read_chunk, total
-from rebuild.tables import Indices, Relocation
-
-_LEAST_CHUNK_LINES = 30_000
+from rebuild.stages.results import read_result, spliced, storable, write_result
+from rebuild.stages.shards import Chunk, merged_months, month_chunks, plan_chunks, read_chunk
+from rebuild.tables import BulletinTables, Indices, Relocation
 
 
-def relocate(job: RunJob) -> Done:
-    entries = relocate_months(job, procedure_of(job), months_in_batch(job.batch, merged_months(job.folder)))
-    return Done(with_entries(job.folder, FIRST_PASS, entries), {"months": list(entries)})
+class Revision(NamedTuple):
+    """A month that is relocated only in part."""
+
+    base: Entry
+    """The result that its other events keep."""
+    events: Indices
+    facts: dict[str, Any]
+    """For its entry."""
 
 
-def relocate_months(job: RunJob, procedure: Procedure, months: Iterable[str]) -> dict[str, Entry]:
-    """Relocate the events of these months whose earlier results do not stand."""
-    settings, folder, shards = job.settings, job.folder, merged_months(job.folder)
-    earlier = entries_of(folder, FIRST_PASS, months)
-    grounds = grounds_of(job, procedure, shards, earlier)
-
-    def start(events: int) -> None:
-        reused = total(shards, "events", grounds) - events
-        job.progress.start("Relocating", total(shards, "events"), "events", reused)
-
-    def make(stale: list[str]) -> Iterator[Made]:
-        prepare_caches(settings, job.progress.start)
-        only = {month: events_to_revise(folder, earlier[month], grounds[month]) for month in stale}
-        counts = {
-            month: shards[month]["events"] if some is None else len(some) for month, some in only.items()
-        }
-        start(sum(counts.values()))
-        verify(folder, (shards[month]["files"] for month in stale))
-        verify(folder, (earlier[month]["files"] for month in stale if only[month] is not None))
-        lines = sum(shards[month]["lines"] * counts[month] / shards[month]["events"] for month in stale)
-        bases = {month: earlier[month] for month in stale if only[month] is not None}
-        for made, problems in relocate_events(job, FIRST_PASS, procedure, only, bases, lines):
-            month = made.month
-            if month in bases:  # its stations' problems are as they were
-                problems = [Problem(*row) for row in bases[month]["facts"]["problems"]] + made.facts[
-                    "failures"
-                ]
-            facts = {"problems": tally(problems), "grounds": grounds[month], "method": procedure.fingerprint}
-            yield made._replace(facts=made.facts | facts)
-            job.progress.month_relocated(counts[month])
-
-    start(0)
-    return refresh(folder, FIRST_PASS, {month: fingerprint(grounds[month]) for month in grounds}, make)
+def plan(job: RunJob) -> Work:
+    procedure, shards = procedure_of(job), merged_months(job.folder)
+    return relocating(job, procedure, lambda month: (checksums(shards[month]), procedure.fingerprint), {})
 
 
-def relocate_events(
-    job: RunJob,
-    stage: str,
-    procedure: Procedure,
-    events: Mapping[str, Indices | None],
-    bases: Mapping[str, Entry],
-    lines: float,
-) -> Iterator[tuple[Made, list[Problem]]]:
-    """Relocate and store each month: all its events, or those at these positions and the rest of `bases`."""
-    folder, most, shards = job.folder, job.settings.jobs.chunk_lines, merged_months(job.folder)
-    cost = total(shards, "cost", events)
-    most = min(most, max(math.ceil(1.02 * cost / job.cores), _LEAST_CHUNK_LINES))  # a chunk for each core
-    plans = {
-        month: month_chunks(folder, month, shards[month], most)
-        if only is None
-        else plan_chunks(folder, month, most, only)
-        for month, only in events.items()
-    }
-    spans = in_spans([chunk for plan in plans.values() for chunk in plan if chunk.is_wanted], most)
-    # A cluster that cannot see the folder is sent the events themselves. Station terms are too many to send.
-    sent = bool(job.settings.dask.scheduler) and not folder.lasting and not procedure.station_terms
-    always_outside = folder.lasting and stage == FIRST_PASS
-    with job.workers(lines, always_outside=always_outside, need_folder=not sent) as workers:
-        if sent:
-            done = workers.map(
-                procedure.relocate_each, ([read_chunk(folder, c) for c in span] for span in spans)
-            )
-        else:
-            done = workers.map(partial(_relocate_span, folder, procedure), spans)
-        results = chain.from_iterable(done)
+def relocating(
+    job: RunJob, procedure: Procedure, depends_on: Callable[[str], Any], revisions: Mapping[str, Revision]
+) -> Work:
+    """The work of a pass: all the events of each month, or those of its revision if it has one."""
+    folder, shards = job.folder, merged_months(job.folder)
+    chunks: dict[str, list[Chunk]] = {}
 
-        def parts(month: str, problems: list[Problem]) -> Iterator[Relocation]:
-            for chunk in plans[month]:
-                if not chunk.is_wanted:
-                    yield read_result(folder, bases[month], chunk)
+    def item(month: str) -> Item:
+        shard, revision = shards[month], revisions.get(month)
+        events = len(revision.events) if revision else shard["events"]
+        reads = [shard["files"], *([revision.base["files"]] if revision else [])] if events else []
+        return Item(month, None, shard["cost"], job.fingerprint(depends_on(month)), reads, events)
+
+    def split(month: Item, most: int) -> list[Item]:
+        if not month.units:
+            return []
+        key, revision = month.key, revisions.get(month.key)
+        chunks[key] = (
+            plan_chunks(folder, key, most, revision.events)
+            if revision
+            else month_chunks(folder, key, shards[key], most)
+        )
+        return [Item(key, chunk, chunk.cost, units=chunk.events) for chunk in chunks[key] if chunk.is_wanted]
+
+    def store(month: Item, results: Iterator[tuple[Relocation, list[Problem]]]) -> Made:
+        revision, problems = revisions.get(month.key), list[Problem]()
+        if revision and not month.units:
+            return Made(revision.base["files"], revision.base["facts"] | {"problems": []} | revision.facts)
+
+        def parts() -> Iterator[Relocation]:
+            for chunk in chunks[month.key]:
+                if revision and not chunk.is_wanted:
+                    yield read_result(folder, revision.base, chunk)
                     continue
                 relocation, found = next(results)
-                problems += found
-                job.progress.advance(relocation.catalogue.num_rows)
-                if chunk.only is not None:
-                    relocation = spliced(read_result(folder, bases[month], chunk), chunk.only, relocation)
+                problems.extend(found)
+                if revision and chunk.only is not None:
+                    relocation = spliced(read_result(folder, revision.base, chunk), chunk.only, relocation)
                 yield relocation
 
-        for month in plans:
-            problems: list[Problem] = []
-            yield write_result(folder, stage, month, parts(month, problems)), problems
+        files, facts = write_result(folder, job.stage, month.key, parts())
+        job.progress.month_relocated(month.units)
+        own = revision.facts if revision else {"problems": storable(job.settings, tally(problems))}
+        return Made(files, {**facts, **own})
+
+    return Work(
+        items=list(map(item, shards)),
+        map=partial(_relocate_span, folder, procedure),
+        reduce=partial(with_entries, folder, job.stage),
+        split=split,
+        store=store,
+        prepare=partial(prepare_caches, job.settings),
+        load=None
+        if procedure.learnt
+        else lambda piece: piece._replace(value=read_chunk(folder, piece.value)),
+        task="Relocating again" if revisions else "Relocating",
+        unit="events",
+    )
 
 
 def _relocate_span(
-    folder: RunFolder, procedure: Procedure, span: list[Chunk]
+    folder: RunFolder, procedure: Procedure, pieces: list[Item]
 ) -> list[tuple[Relocation, list[Problem]]]:
-    return procedure.relocate_each([read_chunk(folder, chunk) for chunk in span])
+    values = (piece.value for piece in pieces)
+    return procedure.relocate_each(
+        [each if isinstance(each, BulletinTables) else read_chunk(folder, each) for each in values]
+    )

@@ -1,7 +1,8 @@
 """The report stage: a run's files become `report.html`."""
 
 import csv
-from collections.abc import Iterator
+import math
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,55 +14,70 @@ import pyarrow.csv
 import zarr
 
 from rebuild.analysis.comparison import MAGNITUDE_SCALES, count_unshared, shifts
+from rebuild.analysis.magnitude_census import Census, count_part, take_census
 from rebuild.analysis.matching import is_located, located_in_both, match_events
+from rebuild.common.fingerprints import checksum
+from rebuild.common.storage import read_json, write_if_changed
 from rebuild.config import Settings
-from rebuild.engine.fingerprints import checksum, fingerprint
-from rebuild.engine.ledger import Done, Made, refresh, stamp
+from rebuild.engine.ledger import Entry, Made, record_files
+from rebuild.engine.work import Item, Work
 from rebuild.report.findings import COLUMNS, MOVE_COLUMNS, DepthGrid, Findings, Moves, Problems, Review
-from rebuild.report.page import TEMPLATE, render
+from rebuild.report.page import render
 from rebuild.simulate import SYNTHETIC
-from rebuild.sources import source_digest
+from rebuild.stages.compile.mw_fit import rebuilt_magnitudes, with_own_mw
 from rebuild.stages.folder import RunFolder, RunJob
-from rebuild.stages.report.census import count_ahead, read_census
 from rebuild.stages.review.files import read_list, review_files
-from rebuild.stages.shards import merged_months, read_table
-from rebuild.storage import read_json, write_if_changed
+from rebuild.stages.shards import merged_months, read_rows, read_table, span_items
+from rebuild.stages.stored_run import Run
 from rebuild.tables import reals
 
-_STAGE = "report"
 _ENTROPY = "entropy.csv"
 
 
-def count_magnitudes(job: RunJob) -> None:
-    count_ahead(job)
-
-
-def make_report(job: RunJob) -> Done:
-    """Write `report.html`, unless all that it is made from stands."""
-    settings, folder = job.settings, job.folder
-    page = folder.root / "report.html"
-    results = [folder.comparison / _ENTROPY, folder.problems, folder.provenance]
+def plan(job: RunJob) -> Work:
+    """The magnitudes are counted a span of months at a time. The reduce draws the page."""
+    folder, shards, (settings, _) = job.folder, merged_months(job.folder), with_own_mw(job)
+    results = [folder.comparison / _ENTROPY, folder.problems, folder.provenance, *review_files(folder)]
     results += [folder.catalogue(".parquet"), _old_path(settings), folder.statistics, folder.depth_grid]
-    results += [folder.events_table("magnitudes", month) for month in merged_months(folder)]
-    content = [checksum(path) for path in (*results, *review_files(folder), TEMPLATE)]
-    mark = fingerprint(
-        content, settings.report.model_dump(), settings.mw.model_dump(), source_digest(__name__)
+    results += [folder.events_table("magnitudes", month) for month in shards]
+    wanted = job.fingerprint(list(map(checksum, results)), settings.report, settings.mw)
+    if kept := job.current("report", wanted):
+        return Work(reduce=lambda _: Made(kept["files"]))
+
+    def write(counts: dict[str, Entry]) -> Made:
+        job.progress.start("Writing the report")
+        with_mw = read_table(folder.catalogue(".parquet"), ["time", "mw"]).drop_null()
+        findings = read_findings(
+            job, take_census((e["facts"] for e in counts.values()), with_mw, settings.mw)
+        )
+        pa.default_memory_pool().release_unused()  # Arrow would keep what NumPy is about to ask for
+        write_if_changed(
+            page := folder.root / "report.html", render(findings).encode(errors="backslashreplace")
+        )
+        return Made(record_files(folder, [page]))
+
+    return Work(
+        items=[item._replace(reads=()) for item in span_items(folder, shards)],
+        map=partial(_count_magnitudes, settings),
+        reduce=lambda counts: job.refresh("report", wanted, partial(write, counts)),
+        ease=math.inf,
     )
 
-    def make(stale: list[str]) -> Iterator[Made]:
-        job.progress.start("Writing the report")
-        findings = read_findings(job)
-        pa.default_memory_pool().release_unused()  # Arrow would keep what NumPy is about to ask for
-        write_if_changed(page, render(findings).encode(errors="backslashreplace"))
-        yield Made(_STAGE, stamp(folder, [page]), {})
 
-    return Done([refresh(folder, _STAGE, {_STAGE: mark}, make)[_STAGE]["files"]])
+def _count_magnitudes(settings: Settings, spans: list[Item]) -> list[Made]:
+    """Those that the rules saw, ours among them."""
+    folder, made = RunFolder(settings.out), []
+    for _, span, *_ in spans:
+        rows = [read_rows(folder.month_catalogue(chunk.month), chunk.rows.get("events")) for chunk in span]
+        catalogue = pa.concat_tables(rows).combine_chunks()
+        rebuilt = rebuilt_magnitudes(folder, span, catalogue)
+        made.append(Made({}, count_part(rebuilt, catalogue, settings.mw, settings.locator.author)))
+    return made
 
 
-def read_findings(job: RunJob) -> Findings:
+def read_findings(job: RunJob, census: Census) -> Findings:
     """Only the columns that the report needs are read, as a whole catalogue may take gigabytes."""
     settings, folder, old = job.settings, job.folder, job.settings.comparison.old
-    census = read_census(job)
     new = read_table(folder.catalogue(".parquet"), ["status", *COLUMNS])
     return Findings(
         settings=settings.report,
@@ -72,7 +88,7 @@ def read_findings(job: RunJob) -> Findings:
         old_name=Path(old).name if old else "the reported hypocentres",
         moves=_read_moves(settings, new),
         located=new.select(COLUMNS).filter(is_located(new)),
-        entropy=_read_entropy(folder.comparison / _ENTROPY),
+        entropy=Run(path=folder.root).entropy.to_pylist(),
         depth_grid=_read_depth_grid(folder.depth_grid),
         statistics=read_table(folder.statistics),
         census=census,
@@ -116,11 +132,6 @@ def _is_synthetic(folder: RunFolder) -> bool:
         for table, column in (("events", "title"), ("origins", "author"))
         for path in (folder.root / "shards" / table).glob("[0-9]*.parquet")
     )
-
-
-def _read_entropy(path: Path) -> list[dict[str, Any]]:
-    options = pyarrow.csv.ConvertOptions(column_types={"name": pa.string(), "note": pa.string()})
-    return pyarrow.csv.read_csv(path, convert_options=options).to_pylist()
 
 
 def _read_depth_grid(path: Path) -> DepthGrid:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,105 +14,81 @@ from rebuild.analysis.event_facts import event_facts
 from rebuild.analysis.first_arrivals import first_arrivals
 from rebuild.analysis.review_queue import QUEUE, GridDepths, merged_queue, queue_of_part
 from rebuild.analysis.station_checks import STATION_CHECKS, check_stations
+from rebuild.common.fingerprints import checksum, fingerprint
+from rebuild.common.storage import write_json
 from rebuild.config import Settings
-from rebuild.earth.models import model_digest
-from rebuild.earth.travel_times import load_travel_times
 from rebuild.engine.batches import divide
-from rebuild.engine.fingerprints import checksum, fingerprint
-from rebuild.engine.ledger import Done, Entry, Made, checksums, refresh, stamp, verify
+from rebuild.engine.ledger import Entry, Made, checksums, files_of, record_files, verify
+from rebuild.engine.work import Item, Work
 from rebuild.formats.files.delimited import write_csv
-from rebuild.sources import source_digest
 from rebuild.stages.folder import RunFolder, RunJob
-from rebuild.stages.results import final_results, joined, read_result
+from rebuild.stages.locating import method_fingerprint
+from rebuild.stages.relocate.loading import load_base_model
+from rebuild.stages.results import joined, read_result, result_items
 from rebuild.stages.review.files import review_files
 from rebuild.stages.shards import (
-    merged_months,
     month_spans,
-    read_chunk,
+    read_span,
     read_table,
     table_writer,
-    total,
     write_table,
 )
-from rebuild.storage import write_json
-from rebuild.tables import BulletinTables, seconds
+from rebuild.tables import seconds
 
 STAGE = "review"
 _EVENTS, _STATIONS = "events.parquet", "stations.parquet"
 _ARRIVALS_AT_ONCE = 1_000_000
 
 
-def make_review(job: RunJob) -> Done:
-    """Write `review/queue.csv` and `review/stations.csv`, going over only the years that have changed."""
-    settings, folder, progress = job.settings, job.folder, job.progress
-    years = _refresh_years(job)
-    content = [checksums(entry["files"]) for entry in years.values()]
-    mark = fingerprint(
-        content, checksum(folder.depth_grid), settings.review.queue.model_dump(), source_digest(__name__)
+def plan(job: RunJob) -> Work:
+    """Each year's events and stations are checked. The reduce writes the queue and the station checks."""
+    settings, folder = job.settings, job.folder
+    method = settings.review.model_dump(include={"stations": True, "queue": {"split_km", "split_s"}})
+    locating, items = method_fingerprint(settings), []
+    for year, group in groupby(
+        result_items(job, lambda month: (method, locating)), lambda item: item.key[:4]
+    ):
+        months = list(group)
+        wanted, reads = fingerprint([m.fingerprint for m in months]), [r for m in months for r in m.reads]
+        items.append(
+            Item(year, {m.key: m.value for m in months}, sum(m.lines for m in months), wanted, reads)
+        )
+
+    def reduce(years: dict[str, Entry]) -> Made:
+        def write() -> Made:
+            job.progress.start("Ranking the events for review")
+            verify(folder, [files_of(years.values())])
+            return Made(record_files(folder, _write_lists(settings, list(years))))
+
+        for path in (folder.work / STAGE).glob("[0-9]" * 4 + ".*"):
+            if path.name[:4] not in years:
+                path.unlink()
+        wanted = job.fingerprint(
+            checksums(*years.values()), checksum(folder.depth_grid), settings.review.queue
+        )
+        return job.refresh("lists", wanted, write)
+
+    review = partial(_review_years, settings, job.scratch)
+    return Work(
+        items=items, map=review, reduce=reduce, task="Checking events and stations", unit="years", ease=3
     )
 
-    def make(_: list[str]) -> Iterator[Made]:
-        progress.start("Ranking the events for review")
-        verify(folder, (entry["files"] for entry in years.values()))
-        yield Made("lists", stamp(folder, _write_lists(settings, list(years))), {})
 
-    lists = refresh(folder, STAGE, {"lists": mark}, make)["lists"]
-    for path in (folder.work / STAGE).glob("[0-9]" * 4 + ".*"):
-        if path.name[:4] not in years:
-            path.unlink()
-    return Done([lists["files"]])
-
-
-def review_years(job: RunJob) -> None:
-    _refresh_years(job)
-
-
-def _refresh_years(job: RunJob) -> dict[str, Entry]:
-    """Those of this job."""
-    settings, folder, shards = job.settings, job.folder, merged_months(job.folder)
-    grouped = [(year, list(months)) for year, months in groupby(sorted(shards), lambda month: month[:4])]
-    years = dict(job.sharing.own(grouped))
-    results = final_results(job, (month for months in years.values() for month in months))
-    stamps = {
-        year: [entry["files"] for month in months for entry in (shards[month], results[month])]
-        for year, months in years.items()
-    }
-    method = (
-        settings.review.model_dump(include={"stations": True, "queue": {"split_km", "split_s"}}),
-        model_digest(settings.model.name),
-        source_digest(__name__),
-    )
-    fingerprints = {year: fingerprint(list(map(checksums, files)), method) for year, files in stamps.items()}
-
-    def make(stale: list[str]) -> Iterator[Made]:
-        job.progress.start("Checking events and stations", len(stale), "years")
-        verify(folder, (files for year in stale for files in stamps[year]))
-        tasks = [{month: (shards[month], results[month]) for month in years[year]} for year in stale]
-        lines = sum(total(shards, "lines", task) for task in tasks)
-        # Most of this work holds Python's lock, so it gains only from processes.
-        with job.workers(lines) as workers:
-            run = workers.map if lines >= settings.jobs.small_lines else map
-            for made in run(partial(_review_year, settings), tasks):
-                yield made
-                job.progress.advance(1)
-
-    return refresh(folder, STAGE, fingerprints, make)
-
-
-def _review_year(settings: Settings, months: dict[str, tuple[dict[str, Any], Entry]]) -> Made:
-    folder, review, tables = RunFolder(settings.out), settings.review, load_travel_times(settings.model.name)
-    year, first = min(months)[:4], folder.scratch(STAGE) / f"{min(months)}.arrow"
-    events, stations = (folder.month_file(STAGE, year, kind) for kind in (_EVENTS, _STATIONS))
-    with table_writer(events) as add_facts, table_writer(first) as add_first:
-        for span in month_spans(folder, {month: shard for month, (shard, _) in months.items()}):
-            bulletin = BulletinTables.concat([read_chunk(folder, chunk) for chunk in span])
-            relocation = joined(read_result(folder, months[chunk.month][1], chunk) for chunk in span)
-            add_facts(event_facts(bulletin, relocation, review.queue))
-            add_first(first_arrivals(bulletin, relocation, tables, review.stations.event_stations))
-    checks = [check_stations(some, int(year), tables, review.stations) for some in _by_stations(first)]
-    write_table(pa.concat_tables(checks), stations)
-    first.unlink()
-    return Made(year, stamp(folder, [events, stations]), {})
+def _review_years(settings: Settings, scratch: Path, years: list[Item]) -> list[Made]:
+    folder, review, model, made = RunFolder(settings.out), settings.review, load_base_model(settings), []
+    for year, months, *_ in years:
+        events, stations = (folder.month_file(STAGE, year, kind) for kind in (_EVENTS, _STATIONS))
+        with table_writer(events) as add_facts, table_writer(first := scratch / f"{year}.arrow") as add_first:
+            for span in month_spans(folder, {month: shard for month, (shard, _) in months.items()}):
+                bulletin = read_span(folder, span)
+                relocation = joined(read_result(folder, months[chunk.month][1], chunk) for chunk in span)
+                add_facts(event_facts(bulletin, relocation, review.queue))
+                add_first(first_arrivals(bulletin, relocation, model, review.stations.event_stations))
+        checks = [check_stations(some, int(year), model, review.stations) for some in _by_stations(first)]
+        write_table(pa.concat_tables(checks), stations)
+        first.unlink()
+        made.append(Made(record_files(folder, [events, stations])))
+    return made
 
 
 def _by_stations(path: Path) -> Iterator[pa.Table]:

@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
+from rebuild.common.errors import InputError, Problem, RunError
+from rebuild.common.storage import atomic
 from rebuild.config.sections.download import DownloadSettings
 from rebuild.engine.locks import try_lock
 from rebuild.engine.progress import Progress
-from rebuild.errors import InputError, Problem, RunError
 from rebuild.formats.bulletins.isf.reader import is_isf, read_isf
 from rebuild.formats.files.opening import head, text_blocks
 from rebuild.formats.stations.registry import read_stations
-from rebuild.storage import atomic
 from rebuild.tasks.download.transfer import Client, PartialFile, TransferError
 
 BULLETIN_FOLDER = "bulletin"

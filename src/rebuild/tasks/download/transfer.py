@@ -12,8 +12,8 @@ import requests
 from urllib3.exceptions import HTTPError, ReadTimeoutError
 
 from rebuild import __version__
+from rebuild.common.storage import read_json, write_json
 from rebuild.config.sections.download import DownloadSettings
-from rebuild.storage import read_json, write_json
 
 _BLOCK_BYTES = 1 << 16
 _PASSING_REFUSALS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_EARLY, HTTPStatus.TOO_MANY_REQUESTS)

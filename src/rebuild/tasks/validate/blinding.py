@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.formats.catalogues.truth import is_truth
-from rebuild.groups import group_best
 from rebuild.locator.start.seeds import is_start
 from rebuild.stages.catalogue import where_located
 from rebuild.tables import ORIGINS, BulletinTables, make_table, seconds, with_columns
+from rebuild.tables.groups import group_best
 
 _PLACE = ["station_latitude", "station_longitude", "station_elevation_m"]
 

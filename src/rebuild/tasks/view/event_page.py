@@ -1,44 +1,38 @@
 """All that a run holds of one event."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
+from rebuild.common.errors import InputError
 from rebuild.config.sections.magnitudes import SCALES
 from rebuild.config.sections.method import DepthSettings
 from rebuild.earth.geodesy import KM_PER_DEGREE, distance_azimuth
-from rebuild.errors import InputError
 from rebuild.formats.files.text import iso_text
 from rebuild.locator.depth_words import WHY_FIXED
-from rebuild.stages.compile.pick_tables import PICK_TABLES
-from rebuild.stages.stored_picks import picks_from_isf
-from rebuild.tables import LOCATED, MAGNITUDES, ORIGINS, reals, with_schema
+from rebuild.stages.stored_run import event_tables
+from rebuild.tables import LOCATED, reals
 from rebuild.tasks.view.query import Query
-from rebuild.tasks.view.shown_run import ShownRun
+from rebuild.tasks.view.scene import Scene
 
 _UNRESOLVED = ("default grid", "reported", "nominal", "best fit")
 
 
-def event_page(run: ShownRun, query: Query) -> dict[str, Any]:
-    row = pc.index(run.events.table["event_id"], query.event or "").as_py()
+def event_page(scene: Scene, query: Query) -> dict[str, Any]:
+    row = pc.index(scene.events.table["event_id"], query.event or "").as_py()
     if row < 0:
         raise InputError(f"no event has the id {query.event}")
-    (whole,) = run.events.whole_rows(np.array([row]))
-    (event,), folder = _records(whole), run.folder
-    month = _month_of(run, whole)
-    origins, magnitudes = (
-        with_schema(_rows_of(folder.events_table(name, month), event["event_id"]), schema)
-        for name, schema in (("origins", ORIGINS), ("magnitudes", MAGNITUDES))
-    )
-    picks = {name: _records(table) for name, table in _picks(run, month, event["event_id"]).items()}
+    (whole,) = scene.events.whole_rows(np.array([row]))
+    (event,), month = _records(whole), np.datetime64(whole["time"][0].value, "us").astype("datetime64[M]")
+    tables = event_tables(scene.run, event["event_id"], month)
+    origins, magnitudes = tables.pop("origins"), tables.pop("magnitudes")
+    picks = {name: _records(table) for name, table in tables.items()}
     other = []
-    if run.other and run.other_run and (partner := run.other_run.partner[row]) >= 0:
-        other = _about(next(run.other.whole_rows(np.array([partner]))), event)
+    if scene.other and scene.other_run and (partner := scene.other_run.partner[row]) >= 0:
+        other = _about(next(scene.other.whole_rows(np.array([partner]))), event)
     ours = [
         {
             "type": scale.written,
@@ -55,34 +49,10 @@ def event_page(run: ShownRun, query: Query) -> dict[str, Any]:
         "other": other,
         "magnitudes": _records(magnitudes),
         "our_magnitudes": ours,
-        "depth": list(_depth_words(event, picks["arrivals"], run.provenance["settings"]["locator"])),
-        "review": [each for each in run.queue if each["event_id"] == event["event_id"]],
+        "depth": list(_depth_words(event, picks["arrivals"], scene.run.provenance["settings"]["locator"])),
+        "review": [each for each in scene.queue if each["event_id"] == event["event_id"]],
         **picks,
     }
-
-
-def _month_of(run: ShownRun, event: pa.Table) -> str:
-    """That of its reported time, which is nearly always that of its new one."""
-    near, name = (
-        np.datetime64(event["time"][0].value, "us").astype("datetime64[M]"),
-        event["event_id"][0].as_py(),
-    )
-    months = [path.name[:6] for path in run.folder.isf("").parent.glob("[0-9]*.isf.gz")]
-    for month in sorted(months, key=lambda month: abs(np.datetime64(f"{month[:4]}-{month[4:]}") - near)):
-        if (path := run.folder.events_table("events", month)).exists() and len(_rows_of(path, name)):
-            return month
-    raise InputError(f"the run's shards do not hold event {name}; give the same `rebuild run` command again")
-
-
-def _rows_of(path: Path, event_id: str) -> pa.Table:
-    return pq.read_table(path, filters=pc.field("event_id") == event_id)
-
-
-def _picks(run: ShownRun, month: str, event_id: str) -> dict[str, pa.Table]:
-    if "pick_tables" in run.provenance:
-        return {name: _rows_of(run.folder.pick_table(name, month), event_id) for name in PICK_TABLES}
-    tables = picks_from_isf([run.folder.isf(month)], run.events.table)
-    return {name: table.filter(pc.field("event_id") == event_id) for name, table in tables.items()}
 
 
 def _records(table: pa.Table) -> list[dict[str, Any]]:

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 from rebuild.formats.files.tabular.parquet import PARQUET_ERRORS
-from rebuild.standing import Mask
+from rebuild.stages.folder import RunFolder
+from rebuild.stages.stored_run import Run
 from rebuild.tables import CATALOGUE, GRADES, Indices, is_true, reals, seconds, with_schema
+from rebuild.tables.rejections import Mask
 from rebuild.tasks.view.query import Query
 
 PLACE = ("event_id", "time", "latitude", "longitude", "depth_km")
@@ -30,7 +31,8 @@ class Placed:
 class MappedEvents(Placed):
     """A run's catalogue as it was when this was made, even if a later run replaces the file."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, run: Run) -> None:
+        path = RunFolder(run.path).catalogue(".parquet")
         names = (*PLACE, *_MAGNITUDES, "status", "quality", "region", "cluster")
         try:
             self._bytes = pa.memory_map(str(path)).read_buffer()

@@ -7,16 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rebuild.common.errors import InputError
 from rebuild.earth.geodesy import EARTH_RADIUS_KM, unit_vectors
 from rebuild.earth.regions import region_names
-from rebuild.errors import InputError
 from rebuild.formats.catalogues.writer import rounded_for_csv
 from rebuild.formats.files.text import iso_text
 from rebuild.report.frames import Frame, frame_around, land_outlines
+from rebuild.stages.folder import RunFolder
 from rebuild.tables import Indices
 from rebuild.tasks.view.events import MappedEvents, Placed
 from rebuild.tasks.view.query import Query
-from rebuild.tasks.view.shown_run import ShownRun
+from rebuild.tasks.view.scene import Scene
 
 MOST_POINTS, POINTS_OVER_CELLS = 3000, 200
 _CELLS_ACROSS, _LISTED_CLUSTERS, _SAMPLE = 240, 200, 20_000
@@ -27,8 +28,8 @@ Placing = Callable[[Placed, Indices], tuple[np.ndarray, np.ndarray]]
 """Gives the x and y of some rows of a catalogue."""
 
 
-def describe_run(run: ShownRun, query: Query) -> dict[str, Any]:
-    events, names = run.events, region_names()
+def describe_run(scene: Scene, query: Query) -> dict[str, Any]:
+    events, names = scene.events, region_names()
     placed = np.flatnonzero(~np.isnan(events.latitude + events.longitude))
     some = placed[:: len(placed) // _SAMPLE + 1]
     regions, clusters = (pc.value_counts(events.table[name].drop_null()) for name in ("region", "cluster"))
@@ -36,9 +37,9 @@ def describe_run(run: ShownRun, query: Query) -> dict[str, Any]:
         np.argsort(-np.asarray(clusters.field("counts")), kind="stable")[:_LISTED_CLUSTERS]
     )
     return {
-        "name": run.folder.root.name,
-        "other": run.other_name,
-        "synthetic": run.folder.is_labelled_synthetic(),
+        "name": scene.run.path.name,
+        "other": scene.other_name,
+        "synthetic": RunFolder(scene.run.path).is_labelled_synthetic(),
         "events": len(events.table),
         "unplaced": len(events.table) - len(placed),
         "home": frame_around(events.latitude[some], events.longitude[some], 1, 0.005, 0.002)
@@ -46,11 +47,11 @@ def describe_run(run: ShownRun, query: Query) -> dict[str, Any]:
         else query.box,
         "regions": sorted([str(names[row["values"]]), *row.values()] for row in regions.to_pylist()),
         "clusters": [list(row.values()) for row in largest.to_pylist()],
-        "queue": run.queue,
+        "queue": scene.queue,
     }
 
 
-def land(run: ShownRun, query: Query) -> dict[str, Any]:
+def land(scene: Scene, query: Query) -> dict[str, Any]:
     """As an SVG path in degrees."""
     frame = Frame(*query.box)
     if frame.east - frame.west < _NARROWEST_COAST_DEG:
@@ -67,28 +68,28 @@ def _on_map(events: MappedEvents, query: Query) -> Indices:
     return np.flatnonzero(events.passing(query) & Frame(*query.box).holds(events.latitude, events.longitude))
 
 
-def selection(run: ShownRun, query: Query) -> Iterator[pa.Table]:
-    return map(rounded_for_csv, run.events.whole_rows(_on_map(run.events, query)))
+def selection(scene: Scene, query: Query) -> Iterator[pa.Table]:
+    return map(rounded_for_csv, scene.events.whole_rows(_on_map(scene.events, query)))
 
 
-def map_layers(run: ShownRun, query: Query) -> dict[str, Any]:
-    events, frame = run.events, Frame(*query.box)
+def map_layers(scene: Scene, query: Query) -> dict[str, Any]:
+    events, frame = scene.events, Frame(*query.box)
     rows = _on_map(events, query)
 
     def place(hypocentres: Placed, rows: Indices) -> tuple[np.ndarray, np.ndarray]:
         return frame.x(hypocentres.longitude[rows]), hypocentres.latitude[rows]
 
-    layers = _layers(run, query, rows, place, frame)
-    if (beneath := run.beneath(query) if run.other else None) and beneath.hypocentres is run.other:
-        alone = np.setdiff1d(_on_map(run.other, query), beneath.partner)
+    layers = _layers(scene, query, rows, place, frame)
+    if (beneath := scene.beneath(query) if scene.other else None) and beneath.hypocentres is scene.other:
+        alone = np.setdiff1d(_on_map(scene.other, query), beneath.partner)
         layers["only_old"] = {
             "count": len(alone),
-            **_xy(place(run.other, run.other.largest(alone, MOST_POINTS))),
+            **_xy(place(scene.other, scene.other.largest(alone, MOST_POINTS))),
         }
     return layers
 
 
-def section_layers(run: ShownRun, query: Query) -> dict[str, Any]:
+def section_layers(scene: Scene, query: Query) -> dict[str, Any]:
     """The events that lie beside a great circle's arc, by distance along it and depth."""
     if not query.line:
         raise InputError("line: it is needed")
@@ -107,16 +108,16 @@ def section_layers(run: ShownRun, query: Query) -> dict[str, Any]:
     def place(hypocentres: Placed, rows: Indices) -> tuple[np.ndarray, np.ndarray]:
         return along_across_km(hypocentres, rows)[0], hypocentres.depth_km[rows]
 
-    rows = np.flatnonzero(run.events.passing(query) & ~np.isnan(run.events.depth_km))
-    along_km, across_km = along_across_km(run.events, rows)
+    rows = np.flatnonzero(scene.events.passing(query) & ~np.isnan(scene.events.depth_km))
+    along_km, across_km = along_across_km(scene.events, rows)
     rows = rows[(along_km >= 0) & (along_km <= length_km) & (np.abs(across_km) <= width_km)]
-    depth_km = run.events.depth_km[rows]
+    depth_km = scene.events.depth_km[rows]
     extent = Frame(0, length_km, depth_km.min(initial=0), depth_km.max(initial=1))
-    return _layers(run, query, rows, place, extent) | {"length_km": length_km, "width_km": width_km}
+    return _layers(scene, query, rows, place, extent) | {"length_km": length_km, "width_km": width_km}
 
 
-def _layers(run: ShownRun, query: Query, rows: Indices, place: Placing, extent: Frame) -> dict[str, Any]:
-    events, is_crowded = run.events, len(rows) > MOST_POINTS
+def _layers(scene: Scene, query: Query, rows: Indices, place: Placing, extent: Frame) -> dict[str, Any]:
+    events, is_crowded = scene.events, len(rows) > MOST_POINTS
     drawn = events.largest(rows, POINTS_OVER_CELLS if is_crowded else MOST_POINTS)
     table = events.table.take(drawn)
     points = {
@@ -128,7 +129,7 @@ def _layers(run: ShownRun, query: Query, rows: Indices, place: Placing, extent: 
     layers: dict[str, Any] = {"count": len(rows), "points": points}
     if is_crowded:
         layers["cells"] = _cells(*place(events, rows), extent)
-    elif beneath := run.beneath(query):
+    elif beneath := scene.beneath(query):
         partner = beneath.partner[drawn]
         layers["old"] = _xy(
             [np.where(partner < 0, np.nan, each) for each in place(beneath.hypocentres, partner)]

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, cast
 from urllib.parse import parse_qsl
 
+from rebuild.common.errors import InputError
 from rebuild.config.sections.comparison import ComparisonSettings
-from rebuild.errors import InputError
 
 if TYPE_CHECKING:
     from rebuild.tasks.view.answers import Answers

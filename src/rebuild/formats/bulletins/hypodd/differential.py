@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.files.opening import numbered_lines
 from rebuild.tables import FLAG, REAL, TEXT
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.bulletins.collecting import EventRows, Row, check_size, in_chunks
 from rebuild.formats.files.line_values import LineLog, delay_us, finite, minute_us, position, quoted
 from rebuild.formats.files.opening import numbered_lines

@@ -18,12 +18,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rebuild.common.errors import Problem
+from rebuild.common.storage import atomic
 from rebuild.config.sections.output import OutputSettings
-from rebuild.errors import Problem
 from rebuild.formats.bulletins.hypodd.sites import LabelledSite, Sensor, labelled_sites
 from rebuild.formats.bulletins.writing import output_file, pieces
 from rebuild.formats.files.line_values import US_PER_S
-from rebuild.storage import atomic
 from rebuild.tables import NOT_EXISTING, REJECTED, BulletinTables, reals
 
 _OWN_NUMBER = re.compile(r"0|[1-9][0-9]{0,8}")

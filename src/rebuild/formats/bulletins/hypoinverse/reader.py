@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from pathlib import Path
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.bulletins.collecting import EventRows, check_size, id_from, in_chunks
 from rebuild.formats.bulletins.hypoinverse import layout
 from rebuild.formats.bulletins.hypoinverse.layout import card_of

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.bulletins.chunks import cuts_at_repeats, split
 from rebuild.formats.bulletins.isc_arrivals.rows import ArrivalLayout, ArrivalRows, layout_of
 from rebuild.formats.files.limits import MAX_PICKS_PER_EVENT

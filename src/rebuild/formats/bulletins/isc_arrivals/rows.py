@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.tables import REAL, TEXT, TIME, Indices, reals
 
 # Headings repeat, so each group of columns has its own names.

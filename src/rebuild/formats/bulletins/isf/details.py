@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.formats.bulletins.isf import layout
 from rebuild.formats.bulletins.isf.comments import Comments, without_brackets
 from rebuild.formats.bulletins.isf.lines import ASIDE, ASIDE_HEADER, IsfLines

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array, entry_point, inner_kernel
+from rebuild.common.compiled import Array, entry_point, inner_kernel
 from rebuild.tables import Indices
 
 # The kinds of line. PAGE is text around the bulletin. PROSE (of no known shape) and STRAY (a phase line)

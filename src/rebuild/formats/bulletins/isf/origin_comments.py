@@ -78,26 +78,3 @@ def origin_comments(origins: pa.Table) -> tuple[list[pa.Array], pa.Table]:
     notes.append(pc.replace_with_mask(pa.nulls(len(given), TEXT), given, pa.array(blocks, TEXT)))
     comments = pc.replace_with_mask(comments, given, pa.array(others, TEXT))
     return notes, with_columns(origins, {"comments": comments})
-
-
-def with_comments_read(origins: pa.Table) -> pa.Table:
-    """Origins of format version 1, whose centroid marks and mechanisms are comments, as we now read them."""
-    wanted = pc.match_substring_regex(origins["comments"], f"{_CENTROID}|^(?:{KEYWORDS})")
-    wanted = whole(pc.and_(pc.fill_null(wanted, False), origins["mechanisms"].is_null()))
-    if not wanted.true_count:
-        return origins
-    rows = origins.filter(wanted)
-    lists, others = [], []
-    for text in pc.replace_substring_regex(rows["comments"], rf"{_CENTROID}\n?", "").to_pylist():
-        found = read_mechanisms(lines := text.split("\n"))
-        read = set(found.read)
-        lists.append(found.mechanisms or None)
-        others.append(
-            "\n".join([*found.rest, *(line for at, line in enumerate(lines) if at not in read)]).rstrip("\n")
-            or None
-        )
-    is_centroid = pc.if_else(pc.match_substring_regex(rows["comments"], _CENTROID), True, rows["centroid"])
-    rows = with_columns(rows, {"centroid": is_centroid, "mechanisms": lists, "comments": others})
-    order = np.arange(origins.num_rows)
-    order[np.asarray(wanted)] = origins.num_rows + np.arange(rows.num_rows)
-    return pa.concat_tables([origins, rows]).take(order)

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from rebuild.compiled import Array, entry_point, inner_kernel
+from rebuild.common.compiled import Array, entry_point, inner_kernel
 from rebuild.formats.bulletins.isf.layout import Column, Kind
 
 UNREADABLE = np.inf

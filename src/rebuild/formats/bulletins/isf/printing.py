@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array, entry_point, inner_kernel
+from rebuild.common.compiled import Array, entry_point, inner_kernel
 from rebuild.formats.bulletins.isf.layout import ALIAS_MARK, Column, Kind
 from rebuild.formats.files.text import offsets_and_bytes
 from rebuild.tables import reals

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
-from rebuild.errors import Harm, InputError, Problem
+from rebuild.common.compiled import Array
+from rebuild.common.errors import Harm, InputError, Problem
 from rebuild.formats.bulletins.chunks import cuts_at_repeats, split
 from rebuild.formats.bulletins.isf.comments import Comments, join_by_owner
 from rebuild.formats.bulletins.isf.details import add_details, take_measures

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.formats.bulletins.isf import layout
 from rebuild.formats.bulletins.isf.layout import Column, Kind
 from rebuild.formats.bulletins.isf.lines import MAGNITUDE, ORIGIN, PHASE, IsfLines

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.bulletins.isf import layout
 from rebuild.formats.bulletins.isf.comments import Comments
 from rebuild.formats.bulletins.isf.lines import (

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from rebuild.errors import Harm, Problem
+from rebuild.common.errors import Harm, Problem
 from rebuild.formats.bulletins.isf import lines as kind
 from rebuild.formats.bulletins.isf.details import heads_details
 from rebuild.formats.bulletins.isf.lines import IsfLines

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.formats.bulletins.isf import layout
 from rebuild.formats.bulletins.isf.details import detail_lines, measure_comments
 from rebuild.formats.bulletins.isf.dialects import Dialect, DialectName, Shown, ShownIds

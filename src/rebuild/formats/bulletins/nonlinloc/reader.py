@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.bulletins.collecting import EventRows, Row, check_size, id_from, in_chunks
 from rebuild.formats.bulletins.nonlinloc.picks import fit, is_phase_line, observation
 from rebuild.formats.bulletins.nonlinloc.solution import Statements, hypocentre, magnitudes, origin_time_us

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.bulletins.collecting import check_size
 from rebuild.formats.files import limits
 from rebuild.formats.files.opening import line_blocks

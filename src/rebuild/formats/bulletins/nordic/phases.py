@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from rebuild.errors import Harm
+from rebuild.common.errors import Harm
 from rebuild.formats.bulletins.collecting import Row
 from rebuild.formats.bulletins.nordic import phase_fields as fields
 from rebuild.formats.bulletins.nordic.phase_fields import BACK_AZIMUTH, CODA

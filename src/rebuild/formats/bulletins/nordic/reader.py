@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from rebuild.errors import Harm, Problem
+from rebuild.common.errors import Harm, Problem
 from rebuild.formats.bulletins.collecting import EventRows, Row, id_from, in_chunks
 from rebuild.formats.bulletins.nordic import headers
 from rebuild.formats.bulletins.nordic.lines import DATED, HYPOCENTRE, LEGEND, NordicEventLines, event_lines

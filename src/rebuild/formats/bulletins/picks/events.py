@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.bulletins.chunks import cuts_at_repeats
 from rebuild.formats.bulletins.picks.columns import EVENT_IDS, OF_EVENT, event_ids, row_times
 from rebuild.formats.files.tabular.cells import Cells

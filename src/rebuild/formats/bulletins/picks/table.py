@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rebuild.errors import Problem, tally
+from rebuild.common.errors import Problem, tally
 from rebuild.formats.bulletins.picks.columns import ESCAPES, NO_NAME, phase_columns, pick_places
 from rebuild.formats.bulletins.picks.events import EventChunks, projected_places, with_position_settled
 from rebuild.formats.bulletins.picks.weights import weight_kind, weights

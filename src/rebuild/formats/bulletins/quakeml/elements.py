@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.formats.bulletins.quakeml.mapping import ROW, Slot
 from rebuild.formats.bulletins.writing import Passage
 from rebuild.formats.files.text import joined, whole

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.compiled import Array
+from rebuild.common.compiled import Array
 from rebuild.formats.bulletins.quakeml import mapping
 from rebuild.formats.bulletins.quakeml.elements import (
     ElementRows,

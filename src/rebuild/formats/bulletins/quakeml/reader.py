@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from statistics import NormalDist
 
-from rebuild.errors import Problem
+from rebuild.common.errors import Problem
 from rebuild.formats.bulletins.collecting import EventRows, in_chunks
 from rebuild.formats.bulletins.event_types import nearest_isf_type, quakeml_type
 from rebuild.formats.bulletins.quakeml import mapping

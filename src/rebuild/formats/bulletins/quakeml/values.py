@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from rebuild.errors import Harm, Problem
+from rebuild.common.errors import Harm, Problem
 from rebuild.formats.bulletins.quakeml import mapping
 from rebuild.formats.bulletins.quakeml.mapping import Slot
 from rebuild.formats.files.xml_stream import BLANKS, XmlPart, XmlRecord

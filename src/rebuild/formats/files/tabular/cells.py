@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
 from rebuild.formats.files.tabular.dates import DayOrder, day_order_of, read_times, since_1970
 from rebuild.formats.files.tabular.headings import heading
 from rebuild.formats.files.tabular.lines import matches

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rebuild.errors import InputError, Problem
+from rebuild.common.errors import InputError, Problem
+from rebuild.common.versions import FORMAT_VERSION_KEY, check_version
 from rebuild.formats.files.tabular.rows import Rows, trimmed
 from rebuild.tables import COUNT, FLAG, REAL, TEXT, TIME
-from rebuild.versions import FORMAT_VERSION_KEY, check_version
 
 PARQUET_MAGIC = b"PAR1"
 PARQUET_ERRORS = (pa.ArrowException, OSError, UnicodeError)

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.errors import Harm, Problem
+from rebuild.common.errors import Harm, Problem
 from rebuild.formats.files.delimited import without_formula_guard
 from rebuild.formats.files.opening import text_blocks
 from rebuild.formats.files.tabular.lines import SEPARATORS, Lines, matches, replaced, table_lines

@@ -10,13 +10,34 @@ from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core import codegen, compiler
+
+_Library: Any = getattr(codegen, "JITCodeLibrary", object)
+_Compiler: Any = getattr(compiler, "Compiler", object)
+# All that Numba's own `_finalize_final_module` names, but for its debugging.
+_KNOWN_STEPS = {
+    *("_finalize_dynamic_globals", "_verify_declare_only_symbols", "weakref", "proxy", "_final_module"),
+    *("_CPUCodeLibrary__library", "_codegen", "_add_module", "finalize", "_finalize_specific", "_finalized"),
+}
+_DEBUGGING = {"config", "DUMP_OPTIMIZED", "DUMP_ASSEMBLY", "dump", "name", "get_llvm_str", "get_asm_str"}
 
 
-class _Unoptimised(JITCodeLibrary):
-    """Both methods are private to Numba. Were they renamed, compiling would only be slower again."""
+def _fits() -> bool:
+    """Whether the private parts of Numba that this replaces or calls are still what they were."""
+    finalize = getattr(_Library, "_finalize_final_module", None)
+    return bool(
+        finalize
+        and set(finalize.__code__.co_names) - _DEBUGGING == _KNOWN_STEPS
+        and hasattr(_Library, "_optimize_final_module")
+        and hasattr(_Compiler, "compile_extra")
+        and hasattr(numba.core.dispatcher.Dispatcher, "get_call_template")
+    )
 
+
+FITS = _fits()
+
+
+class _Unoptimised(_Library):
     def _optimize_final_module(self) -> None:
         """The entry point's own module takes this one in, and is optimised whole."""
 
@@ -29,7 +50,7 @@ class _Unoptimised(JITCodeLibrary):
         self._finalized = True
 
 
-class _ForLinking(Compiler):
+class _ForLinking(_Compiler):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _Unoptimised(self.state.targetctx.codegen(), "kernel")

@@ -9,9 +9,10 @@ import numpy as np
 import numpy.typing as npt
 from filelock import FileLock
 
-from rebuild.linking import Kernel
-from rebuild.sources import source_digest
-from rebuild.storage import cache_dir, discard, is_sealed, seal
+from rebuild.common.linking import FITS, Kernel
+from rebuild.common.notices import notify
+from rebuild.common.sources import source_digest
+from rebuild.common.storage import cache_dir, discard, matches_checksum, write_checksum
 
 Array: TypeAlias = npt.NDArray[Any]
 Record: TypeAlias = Any
@@ -24,6 +25,14 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "con
 _INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {**_INTERNAL, "_nrt": False}
 _FINITE: dict[str, Any] = {**_INNER, "fastmath": True}
+# What the user is told is being compiled, by package. The locator takes longer, and says so itself.
+_PARTS = {
+    "corrections": "the path corrections",
+    "formats": "the ISF reader and writer",
+    "magnitudes": "the magnitudes' likelihood",
+    "merge": "the association of readings",
+    "simulate": "the simulator",
+}
 
 
 def kernel(function: Function) -> Function:
@@ -43,7 +52,9 @@ def finite_kernel(function: Function) -> Function:
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:
     config: Any = numba.config
-    return function if config.DISABLE_JIT else cast(Function, Kernel(function, options))
+    if config.DISABLE_JIT:
+        return function
+    return cast(Function, Kernel(function, options) if FITS else numba.njit(**options)(function))
 
 
 def entry_point(function: Function) -> Function:
@@ -60,13 +71,14 @@ def entry_point(function: Function) -> Function:
         compiled = numba.njit(cache=True, nogil=True, **_INTERNAL)(function)
     finally:
         config.CACHE_DIR = usual
-    if not config.DISABLE_JIT:
-        _guard(compiled._cache, function.__name__)
+    cache = getattr(compiled, "_cache", None)  # private to Numba; without it, damage goes unnoticed
+    if all(hasattr(cache, name) for name in ("load_overload", "save_overload", "cache_path")):
+        _guard(cache, function.__name__, function.__module__)
     return cast(Function, compiled)
 
 
-def _guard(cache: Any, name: str) -> None:
-    """Numba would run damaged machine code. So its files are sealed as they are saved, and checked."""
+def _guard(cache: Any, name: str, module: str) -> None:
+    """Numba would run damaged machine code. So its files get checksums as they are saved."""
     load, save, folder = cache.load_overload, cache.save_overload, Path(cache.cache_path)
 
     def files() -> list[Path]:
@@ -79,17 +91,24 @@ def _guard(cache: Any, name: str) -> None:
     def checked_load(*arguments: Any) -> Any:
         with lock():
             for file in files():
-                if not is_sealed(file):
+                if not matches_checksum(file):
                     discard(file)
-            return load(*arguments)
+            found = load(*arguments)
+        if found is None and (part := _PARTS.get(f"{module}.".split(".")[1])):
+            notify(f"Compiling {part}. This is done once and takes some seconds.")
+        if found is None and not FITS:
+            notify(
+                f"Numba {numba.__version__} is not one that we know the inside of, so compiling takes longer."
+            )
+        return found
 
-    def sealing_save(*arguments: Any) -> None:
+    def checksummed_save(*arguments: Any) -> None:
         with lock():
             save(*arguments)
             for file in files():
-                seal(file)
+                write_checksum(file)
 
-    cache.load_overload, cache.save_overload = checked_load, sealing_save
+    cache.load_overload, cache.save_overload = checked_load, checksummed_save
 
 
 def record_type(**fields: Any) -> np.dtype[Any]:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError
 
 FORMAT_VERSION = 1
 FORMAT_VERSION_KEY = "rebuild_format_version"

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import uuid
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -15,8 +15,8 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
-from rebuild.errors import RunError
-from rebuild.notices import notify
+from rebuild.common.errors import RunError
+from rebuild.common.notices import notify
 
 
 def cache_dir() -> Path:
@@ -100,37 +100,52 @@ def _files(path: Path) -> list[Path]:
 
 def cached(path: Path, build: Callable[[Path], None]) -> Path:
     """`path`, which `build` makes first if it is absent or damaged. One process builds, and the rest wait."""
-    if not is_sealed(path):
+    if not matches_checksum(path):
         from filelock import FileLock
 
         path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{path}.lock"):
-            if not is_sealed(path):
+            if not matches_checksum(path):
                 discard(path)
                 with atomic(path) as partial:
                     build(partial)
-                seal(path)
+                write_checksum(path)
     return path
 
 
-def seal(path: Path) -> None:
+def cached_arrays(folder: Path, build: Callable[[Path], Mapping[str, Any]]) -> dict[str, Any]:
+    """Arrays by name, mapped from a cache so that a node's workers share their memory.
+
+    `build` returns them. One that is too large to hold, it writes as `NAME.npy` in the folder it is given.
+    """
+    import numpy as np
+
+    def save(partial: Path) -> None:
+        partial.mkdir()
+        for name, values in build(partial).items():
+            np.save(partial / f"{name}.npy", np.asarray(values, order="C"))
+
+    return {path.stem: np.asarray(np.load(path, mmap_mode="r")) for path in cached(folder, save).iterdir()}
+
+
+def write_checksum(path: Path) -> None:
     """Note beside a cached file or folder what it holds."""
-    write_json(_seal_of(path), _content(path))
+    write_json(_checksum_file(path), _content(path))
 
 
-def is_sealed(path: Path) -> bool:
-    return path.exists() and read_json(_seal_of(path)) == _content(path)
+def matches_checksum(path: Path) -> bool:
+    return path.exists() and read_json(_checksum_file(path)) == _content(path)
 
 
 def discard(path: Path) -> None:
-    """Remove what is not as it was sealed, and say so. With no seal, its making was only interrupted."""
-    if path.exists() and _seal_of(path).exists():
+    """Remove a damaged cache, and say so. With no checksum, its making was only interrupted."""
+    if path.exists() and _checksum_file(path).exists():
         notify(f"{path} was damaged, and is being made again.")
     remove(path)
 
 
-def _seal_of(path: Path) -> Path:
-    return path.with_name(f"{path.name}.seal")
+def _checksum_file(path: Path) -> Path:
+    return path.with_name(f"{path.name}.checksum")
 
 
 def _content(path: Path) -> list[int]:

@@ -9,8 +9,9 @@ import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rebuild.common.versions import FORMAT_VERSION, FORMAT_VERSION_KEY
+from rebuild.config.corrections import CORRECTIONS
 from rebuild.config.sections.magnitudes import SCALES
-from rebuild.versions import FORMAT_VERSION, FORMAT_VERSION_KEY
 
 TEXT, REAL, COUNT, FLAG = pa.string(), pa.float64(), pa.int32(), pa.bool_()
 TIME = pa.timestamp("us", tz="UTC")  # nanoseconds would not reach before 1678
@@ -177,13 +178,15 @@ ARRIVALS = _schema(
 )
 
 FITS_IN_ARRIVALS = tuple(_FIT)
-FITS = _schema(
-    **_FIT,
-    correction_s=(
-        REAL,
-        "What 3-D models, station delays, calibration and station terms added to the prediction",
-    ),
-)
+PREDICTION = {
+    "correction_s": (REAL, "What all the corrections together added to the predicted time"),
+    **{
+        name: (REAL, f"{kind.about}: the share of that; null if not used")
+        for name, kind in CORRECTIONS.items()
+    },
+    "base_model": (TEXT, "The model that timed the pick: `global`, `local`, or `regional N: NAME`"),
+}
+FITS = _schema(**_FIT, **PREDICTION)
 
 STATIONS = _schema(
     station=(TEXT, "Station code"),
@@ -197,6 +200,8 @@ STATIONS = _schema(
     location=(TEXT, "Location code, if the row is that of one sensor and not of the whole station"),
     burial_m=(REAL, "Depth of the sensor below `elevation_m`"),
 )
+
+PROBLEMS = pa.schema({"file": TEXT, "line": pa.int64(), "event": TEXT, "reason": TEXT})
 
 
 def _subnetwork(prefix: str, reach: str) -> dict[str, tuple[pa.DataType, str]]:

@@ -5,8 +5,8 @@ import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.groups import Reals
 from rebuild.tables import NOT_EXISTING, REJECTED, BulletinTables, is_true, reals, with_columns
+from rebuild.tables.groups import Reals
 
 Mask = npt.NDArray[np.bool_]
 

@@ -1,6 +1,7 @@
-"""Residuals about hypocentres that are known."""
+"""Calibration: corrections from the residuals about hypocentres that are known."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,16 +9,44 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rebuild.config.sections.method import StartSettings
-from rebuild.corrections.corrector import Task
-from rebuild.corrections.field import Residuals, position_errors_km, residuals_of
-from rebuild.errors import Problem
-from rebuild.groups import group_best
+from rebuild.common.compiled import Array
+from rebuild.common.errors import Problem
+from rebuild.config import Settings
+from rebuild.corrections.field import ResidualField
+from rebuild.corrections.residuals import position_errors_km, read_residuals, residuals_of
+from rebuild.locator.correcting import by_pick
+from rebuild.locator.driver import Outcome, Task, locate_once
+from rebuild.locator.forward.correction import Correction
+from rebuild.locator.records import DEFINING
 from rebuild.tables import ORIGINS, START_AUTHOR, BulletinTables, Indices, make_table, reals, seconds
+from rebuild.tables.groups import group_best
 
+NAME = "calibration_s"
 # `gt_km` is taken for the radius that holds 90% of true epicentres.
 _RADIUS_IN_SIGMAS = math.sqrt(-2 * math.log(1 - 0.9))
 _UNMATCHED_LISTED = 100
+# To turn an error of the truth's position into one of its origin time.
+_CRUSTAL_SPEED_KM_S = 6.0
+
+
+def load(settings: Settings, learnt: Mapping[str, Path], problems: list[Problem]) -> Correction | None:
+    return Calibration(read_residuals(learnt[NAME]), settings.calibration) if NAME in learnt else None
+
+
+class Calibration(ResidualField):
+    def amend_errors(self, before: Outcome, after: Outcome, terms: Array, moved: Array) -> None:
+        """The known hypocentres may all be off one way, and no number of picks averages that out.
+
+        An event inherits their error in the measure that its picks, by weight, rest on them.
+        """
+        picks, solutions, event = after.picks, after.solutions, after.event[after.line]
+        weight = np.where(picks["use"] == DEFINING, picks["weight"], 0.0)
+        inherited_km = by_pick(after, terms, "source_error_km", moved)
+        total, weights = (np.bincount(event, w, len(solutions)) for w in (weight * inherited_km, weight))
+        variance_km2 = np.divide(total, weights, out=np.zeros(len(total)), where=weights > 0) ** 2
+        for name, speed in (("east", 1), ("north", 1), ("depth", 1), ("time", _CRUSTAL_SPEED_KM_S)):
+            variance = solutions[f"{name}_variance"]
+            variance += np.where(moved & (variance > 0), variance_km2 / speed**2, 0.0)
 
 
 def named_events(events: pa.Table, truth: pa.Table) -> tuple[Indices, Indices]:
@@ -29,11 +58,10 @@ def named_events(events: pa.Table, truth: pa.Table) -> tuple[Indices, Indices]:
     return np.asarray(event, np.int64), np.asarray(row.drop_null(), np.int64)
 
 
-def best_known(bulletin: BulletinTables, truth: pa.Table) -> tuple[BulletinTables, pa.Table]:
-    """The events that the truth names, and the most accurate row of it for each."""
+def best_known(bulletin: BulletinTables, truth: pa.Table) -> pa.Table:
+    """The most accurate row of the truth for each of these events, all of which it must name."""
     event, row = named_events(bulletin.events, truth)
-    best = group_best(event, -reals(truth["gt_km"])[row], len(bulletin))
-    return bulletin.take(np.flatnonzero(best >= 0)), truth.take(row[best[best >= 0]])
+    return truth.take(row[group_best(event, -reals(truth["gt_km"])[row], len(bulletin))])
 
 
 def unmatched(path: Path, rows: pa.Table) -> list[Problem]:
@@ -45,21 +73,21 @@ def unmatched(path: Path, rows: pa.Table) -> list[Problem]:
     return problems
 
 
-def residuals_about(task: Task, truth: pa.Table) -> Residuals:
-    """`truth` has a row for each event. The locator finds a time or a depth that it does not give.
+def residuals_about(task: Task, truth: pa.Table) -> pa.Table:
+    """The `RESIDUALS` about `truth`, a row for each event. The locator finds a time or a depth that it lacks.
 
     Even a known time is solved for, or a delay common to all the picks would give them the wrong names. What
     the time moved by goes back into the residuals.
     """
-    free = dict.fromkeys(("fix_epicentre", "fix_depth", "fix_time"), False)
-    settings = task.settings.model_copy(update={**free, "fix_hypocentre": None, "start": StartSettings()})
-    outcome = task._replace(bulletin=_held_at(task.bulletin, truth), settings=settings).locate()
+    outcome = locate_once(
+        task._replace(bulletin=_held_at(task.bulletin, truth), settings=task.settings.freed())
+    )
     error_km = reals(truth["gt_km"]) / _RADIUS_IN_SIGMAS
     has_depth = np.asarray(truth["depth_km"].is_valid()) | outcome.seeds.at_surface
     deep_km = np.where(has_depth, error_km, position_errors_km(outcome.solutions)[1])
     late_s = np.nan_to_num(outcome.seeds.time_s - seconds(truth["time"]) + outcome.solutions["time_s"])
     added_s = late_s[outcome.event[outcome.line]]
-    return residuals_of(task.bulletin, outcome, task.method, added_s, error_km, deep_km)
+    return residuals_of(task, outcome, added_s, error_km, deep_km)
 
 
 def _held_at(bulletin: BulletinTables, truth: pa.Table) -> BulletinTables:

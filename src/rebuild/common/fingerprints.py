@@ -2,14 +2,15 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rebuild.config.paths import map_paths
-from rebuild.errors import InputError
+from rebuild.common.errors import InputError, RunError
 
 
 def fingerprint(*parts: Any) -> str:
+    """A digest of values that JSON can hold. Any other counts by its text."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:32]
 
 
@@ -26,8 +27,15 @@ def checksum(path: Path) -> str:
         raise InputError(f"{path}: {str(error.strerror).lower()}") from None
 
 
-def named_files(sections: Any) -> dict[str, str]:
-    """The checksum of each file that these settings name."""
-    found: dict[str, str] = {}
-    map_paths(sections, lambda path: found.setdefault(str(path), checksum(path)))
-    return found
+def file_state(path: Path) -> str:
+    """A digest of the size and times of a file, or a folder's. Any writing changes it, even if undone."""
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    states = (file.stat() for file in files if file.is_file())
+    return fingerprint([(state.st_size, state.st_mtime_ns, state.st_ctime_ns) for state in states])
+
+
+def check_unchanged(states: Mapping[str, str]) -> None:
+    """Stop if a file's `file_state` is no longer the one given, since what was read of it is then unknown."""
+    for path, state in states.items():
+        if file_state(Path(path)) != state:
+            raise RunError(f"{path} changed during the run; give the same command again")

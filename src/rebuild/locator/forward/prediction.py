@@ -3,13 +3,15 @@
 import math
 from typing import NamedTuple
 
-from rebuild.compiled import Array, inner_kernel
+from rebuild.common.compiled import Array, inner_kernel
 from rebuild.earth.geodesy import EARTH_RADIUS_KM, GEOCENTRIC_FACTOR, KM_PER_DEGREE
 from rebuild.earth.layers import trace
 from rebuild.earth.layout import BOUNCE, DEPTH_SLOPE, DISTANCE_STEPS, SLOWNESS, TIME
 from rebuild.locator.geometry import Source, geographic, measure_from, offset
-from rebuild.locator.records import IN_CRUST, IN_MANTLE, NO_PHASE, P_BOUNCE, STEEP, Earth, Pick
+from rebuild.locator.records import IN_CRUST, IN_MANTLE, NO_PHASE, P_BOUNCE, STEEP, Earth, Errors, Pick
 
+# Of a pick's prior variance, this share is the site's and not the reader's.
+SITE_SHARE = 0.7
 WATER_KM_S = 1.5
 ELLIPTICITY_DEPTH_KM = 700.0
 _EQUATOR_KM_PER_DEGREE = math.radians(6378.137)
@@ -178,6 +180,29 @@ def predict(earth: Earth, phase: int, curve: int, source: Source, row: Cell, pic
         bounce_deg = interpolate(earth.curves, phase, row, column, BOUNCE)
         time_s += bounce_s(earth, phase, source, pick, bounce_deg, slowness)
     return Prediction(time_s, slowness, interpolate(earth.curves, curve, row, column, DEPTH_SLOPE))
+
+
+@inner_kernel
+def set_errors(errors: Errors, earth: Earth, tolerate_model_error: bool, pick: Pick) -> None:
+    """A pick's prior errors: those of its `block`, changed by what its picker says and by its term.
+
+    A stated uncertainty is the reader's. Only a local model can be expected to explain the site's share too.
+    """
+    pick.error_s = pick.tolerance_s = errors.pick_s[pick.block, int(pick.distance_deg)]
+    pick.model_scale = errors.model_scale[pick.block, distance_cell(pick.distance_deg).node]
+    if tolerate_model_error:
+        pick.tolerance_s = math.sqrt(pick.error_s**2 + errors.covariance_s2[0] * pick.model_scale**2)
+    if pick.own_error_s > 0 and pick.error_s < math.inf:
+        site_s = 0.0 if pick.curve_set == earth.local_set else math.sqrt(SITE_SHARE) * pick.error_s
+        pick.error_s = math.hypot(site_s, pick.own_error_s)
+    if pick.own_doubt > 0:
+        pick.error_s *= math.sqrt(1 + pick.own_doubt)
+    term = term_of(earth.terms, pick, pick.phase)
+    if term >= 0:
+        left = earth.terms[term].model_share
+        pick.model_scale *= left
+        pick_s2 = pick.error_s**2 * (1 - SITE_SHARE * (1 - min(left, 1.0) ** 2))
+        pick.error_s = math.sqrt(pick_s2 + earth.terms[term].error_s ** 2)
 
 
 @inner_kernel

@@ -1,0 +1,1 @@
+"""What every package uses: errors, safe files, fingerprints and the compiler. It knows no seismology."""

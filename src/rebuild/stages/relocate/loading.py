@@ -1,0 +1,67 @@
+"""From the files that the settings name to the forward model and the relocator, which know no paths."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+import pyarrow as pa
+
+from rebuild.common.errors import Problem
+from rebuild.common.notices import notify
+from rebuild.common.sources import source_digest
+from rebuild.common.storage import cache_dir, cached
+from rebuild.config import Settings
+from rebuild.config.corrections import CORRECTIONS
+from rebuild.earth.relief import load_relief
+from rebuild.earth.travel_times import load_travel_times
+from rebuild.engine.caches import code_target
+from rebuild.formats.models.depth_grid import read_depth_grid
+from rebuild.formats.models.layers import read_layers
+from rebuild.formats.stations.registry import read_stations
+from rebuild.locator.core import locate_events
+from rebuild.locator.forward.base import make_model
+from rebuild.locator.forward.model import ForwardModel
+from rebuild.locator.picks.station_list import StationList
+from rebuild.stages.relocate.relocator import Relocator
+from rebuild.tables import BulletinTables
+
+
+def load_base_model(settings: Settings) -> ForwardModel:
+    """The settings' forward model with no corrections."""
+    model = settings.model
+    layers = read_layers(model.local, model.vp_vs) if model.local else None
+    return make_model(settings, load_travel_times(model.name), load_relief(model.relief), layers)
+
+
+def load_relocator(
+    settings: Settings,
+    stations: pa.Table | None = None,
+    learnt: Mapping[str, Path] | None = None,
+    problems: list[Problem] | None = None,
+) -> Relocator:
+    """`stations` takes the place of the settings' lists. `learnt` has, by correction, a stage's folder."""
+    problems = [] if problems is None else problems
+    if stations is None and settings.stations:
+        stations = read_stations(settings.stations, problems)
+    corrections = {
+        name: correction
+        for name, kind in CORRECTIONS.items()
+        if (correction := import_module(kind.module).load(settings, learnt or {}, problems))
+    }
+    model = replace(load_base_model(settings), corrections=corrections)
+    return Relocator(settings, model, StationList(stations), read_depth_grid(settings.locator.depth_grid))
+
+
+def prepare_caches(settings: Settings) -> None:
+    """Build the tables and compile the locator, if that has not been done, before many workers need them."""
+    load_travel_times(settings.model.name)
+
+    def compile_and_mark(marker: Path) -> None:
+        notify("Compiling the locator. This is done once and takes about a minute.")
+        load_relocator(settings).relocate(BulletinTables.concat([]), [])
+        marker.touch()
+
+    digest = source_digest(locate_events.__module__)
+    kind = "3d" if settings.model.crust or settings.model.mantle else "1d"
+    cached(cache_dir() / "compiled" / digest / f"ready-{kind}-{code_target()}", compile_and_mark)
