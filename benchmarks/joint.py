@@ -6,9 +6,7 @@ import numpy as np
 
 from benchmarks.measure import Bench
 from rebuild.config import Settings
-from rebuild.corrections.joint.clusters import find_clusters, skeleton, tiles
 from rebuild.corrections.joint.observations import Observations, hypocentres_of, observe
-from rebuild.corrections.joint.solver import no_places, solve_tile
 from rebuild.stages.joint.store import Store
 from rebuild.stages.relocate.loading import load_relocator
 
@@ -34,12 +32,8 @@ def dense_sequences(bench: Bench) -> None:
         store.write_part("one", *map(np.concatenate, zip(*map(copy, range(copies)), strict=True)))
         store.join_observations(["one"])
         store.write_differences(None, catalogue["event_id"].take(np.zeros(len(store.members), int)), [])
-        started_s, members, anchors = process_time(), store.members, no_places(len(store.members))
-        for cluster in find_clusters(members):
-            first = skeleton(members, cluster)
-            anchors[first] = solve_tile(earth, *store.read(first), anchors[first])[0]
-            for tile in tiles(members, cluster) if len(first) < len(cluster) else ():
-                solve_tile(earth, *store.read(tile.events), anchors[tile.events])
+        started_s, members = process_time(), store.members
+        store.solve(earth)
         times_s.append(process_time() - started_s)
         print(f"  {len(members):,} events: {times_s[-1]:.0f} s of CPU", flush=True)
     bench.hold("ten times the events, in time", times_s[1] / times_s[0], at_most=12)

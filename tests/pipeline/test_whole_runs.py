@@ -62,9 +62,7 @@ def test_a_run_leaves_its_results_and_nothing_else(first_run):
 
 
 @pytest.mark.slow
-def test_the_bytes_do_not_depend_on_cores_processes_chunks_or_input_order(
-    first_run, caucasus, tmp_path
-):
+def test_the_bytes_do_not_depend_on_cores_processes_chunks_or_input_order(first_run, caucasus, tmp_path):
     files = [write_copies(caucasus, tmp_path / f"{n}.isf", [copy]) for n, copy in enumerate(COPIES[::-1])]
     division = {"chunk_lines": 1, "small_lines": 0}
     run_here(Settings(inputs=tuple(map(str, files)), out=tmp_path / "out", jobs=division), cores=2)

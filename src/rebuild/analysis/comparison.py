@@ -8,14 +8,18 @@ import pyarrow.compute as pc
 
 from rebuild.analysis.entropy import entropy_by_region
 from rebuild.analysis.matching import Matches, is_located, located_in_both, match_events
+from rebuild.analysis.twins.verdict import Side, judge
 from rebuild.config.sections.comparison import ComparisonSettings
+from rebuild.config.sections.magnitudes import SCALES
 from rebuild.earth.geodesy import KM_PER_DEGREE, distance_azimuth
 from rebuild.earth.regions import SEISMIC_REGION_NAMES, geographic_region, seismic_region
-from rebuild.tables import COUNT, REAL, TEXT, TIME, Indices, make_table, reals
+from rebuild.tables import COUNT, REAL, TEXT, TIME, Indices, is_true, make_table, reals
 from rebuild.tables.groups import group_median, group_quantile
 
-MAGNITUDE_SCALES = ("mb", "ms", "mw")
-COLUMNS = ["event_id", "status", "time", "latitude", "longitude", "depth_km", *MAGNITUDE_SCALES]
+MAGNITUDE_SCALES = tuple(dict.fromkeys(["mb", "ms", "mw", *SCALES, "reported_magnitude"]))
+MAGNITUDE_COLUMNS = [*MAGNITUDE_SCALES, "reported_magnitude_type"]
+_LISTED = ["event_id", "time", "latitude", "longitude", "depth_km", "mb", "ms", "mw"]
+COLUMNS = list(dict.fromkeys([*_LISTED, "status", "nass", "ndef", "depth_error_km", *MAGNITUDE_COLUMNS]))
 """All that a comparison reads of a catalogue."""
 
 _MAGNITUDE_SHIFTS = [f"{scale}_shift" for scale in MAGNITUDE_SCALES]
@@ -45,6 +49,7 @@ class ComparisonTables(NamedTuple):
     lost: pa.Table
     largest_movers: pa.Table
     entropy: pa.Table
+    verdict: pa.Table
 
 
 class Unshared(NamedTuple):
@@ -57,15 +62,23 @@ class Unshared(NamedTuple):
 
 
 def compare_catalogues(new: pa.Table, old: pa.Table, settings: ComparisonSettings) -> ComparisonTables:
-    """Match two catalogues, which need only `COLUMNS`, and say all that differs."""
-    matches = match_events(new, old, settings)
-    return tabulate(new, old, matches, entropy_by_region(new, old, matches, settings), settings)
+    """`compare_sides`, of two bare catalogues."""
+    return compare_sides(Side(new), Side(old), settings)
+
+
+def compare_sides(new: Side, old: Side, settings: ComparisonSettings) -> ComparisonTables:
+    """Match two catalogues, which need only `COLUMNS`, say all that differs, and judge between them."""
+    matches = match_events(new.catalogue, old.catalogue, settings)
+    return tabulate(
+        (new, old), matches, entropy_by_region(new.catalogue, old.catalogue, matches, settings), settings
+    )
 
 
 def tabulate(
-    new: pa.Table, old: pa.Table, matches: Matches, entropy: pa.Table, settings: ComparisonSettings
+    sides: tuple[Side, Side], matches: Matches, entropy: pa.Table, settings: ComparisonSettings
 ) -> ComparisonTables:
-    """The same, given their matches and their `ENTROPY` table."""
+    """The same for the new and the old side, given their matches and their `ENTROPY` table."""
+    new, old = (side.catalogue for side in sides)
     moved = shifts(new, old, matches)
     won, missed = gained(new, old, matches), lost(new, old, matches)
     counts = {
@@ -77,7 +90,8 @@ def tabulate(
     apart = {name: [count] for name, count in count_unshared(new, old, matches)._asdict().items()}
     summary = pa.table(counts | _statistics(moved, np.zeros(moved.num_rows, np.int64), 1) | apart)
     movers = largest_movers(moved, settings.largest_movers)
-    return ComparisonTables(summary, moved, by_region(moved), by_year(moved), won, missed, movers, entropy)
+    groups, verdict = (by_region(moved), by_year(moved)), judge(*sides, matches, entropy)
+    return ComparisonTables(summary, moved, *groups, won, missed, movers, entropy, verdict)
 
 
 def shifts(new: pa.Table, old: pa.Table, matches: Matches) -> pa.Table:
@@ -106,6 +120,12 @@ def shifts(new: pa.Table, old: pa.Table, matches: Matches) -> pa.Table:
         "time_shift_s": reals(later_us) / 1e6,
         **{f"{scale}_shift": change(scale) for scale in MAGNITUDE_SCALES},
     }
+    # The reporter's own may be of any scale, and says nothing against one of another.
+    ours, theirs = (
+        pc.utf8_lower(side["reported_magnitude_type"].take(rows))
+        for side, rows in zip((new, old), pairs, strict=True)
+    )
+    columns["reported_magnitude_shift"][is_true(pc.not_equal(ours, theirs))] = np.nan
     return make_table(SHIFTS, columns)
 
 
@@ -133,7 +153,7 @@ def gained(new: pa.Table, old: pa.Table, matches: Matches) -> pa.Table:
     """The events that only the new catalogue locates; `reason` is `absent` or their status in the old."""
     rows, partner = _only_new_locates(new, old, matches)
     status = old["status"].take(pa.array(partner, mask=partner < 0))
-    events = new.select([name for name in COLUMNS if name != "status"]).take(rows)
+    events = new.select(_LISTED).take(rows)
     events = events.append_column("reason", pc.fill_null(status, "absent"))
     return events.append_column("in_both", pa.array(partner >= 0))
 

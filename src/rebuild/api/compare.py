@@ -1,6 +1,6 @@
 """`compare`, with its tables in memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -29,6 +29,7 @@ class Comparison:
     largest_movers: pa.Table
     entropy: pa.Table
     problems: pa.Table
+    verdict: pa.Table = field(default_factory=lambda: pa.table({}))
 
     def __repr__(self) -> str:
         return f"<Comparison: {row_counts(self)}>"

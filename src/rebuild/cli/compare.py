@@ -12,11 +12,15 @@ from rebuild.cli.display import show_first_problems
 from rebuild.cli.options import Assignments, Config, Strict, settings_from
 from rebuild.cli.progress import shown_progress
 from rebuild.common.errors import Problem, RunError
+from rebuild.config.sections.magnitudes import SCALES
 
 if TYPE_CHECKING:
     from rebuild.analysis.comparison import ComparisonTables
 
 _MOVERS_SHOWN = 3
+_MAGNITUDES = {name: scale.types.split()[0] for name, scale in SCALES.items()} | {
+    "reported_magnitude": "reported M"
+}
 # Each limit bounds the largest of these columns.
 _LIMITED = {
     "--max-median-km": ["median_shift_km"],
@@ -24,7 +28,7 @@ _LIMITED = {
     "--max-shift-km": ["max_shift_km"],
     "--max-median-depth-km": ["median_abs_depth_shift_km"],
     "--max-median-time-s": ["median_abs_time_shift_s"],
-    "--max-median-magnitude": ["median_abs_mb_shift", "median_abs_ms_shift", "median_abs_mw_shift"],
+    "--max-median-magnitude": [f"median_abs_{column}_shift" for column in _MAGNITUDES],
     "--max-entropy-increase": ["common_hull_difference"],
     "--max-lost": ["lost"],
     "--max-gained": ["gained"],
@@ -33,9 +37,7 @@ _OTHER_SIDE = {"gained": "old", "lost": "new"}
 _CHANGES = {
     "depth_shift_km": ("depth", " km"),
     "time_shift_s": ("time", " s"),
-    "mb_shift": ("mb", ""),
-    "ms_shift": ("MS", ""),
-    "mw_shift": ("Mw", ""),
+    **{f"{column}_shift": (name, "") for column, name in _MAGNITUDES.items()},
 }
 
 
@@ -52,15 +54,18 @@ def compare(
     max_shift_km: Annotated[float | None, _limit("the largest of those shifts")] = None,
     max_median_depth_km: Annotated[float | None, _limit("the median absolute change in depth")] = None,
     max_median_time_s: Annotated[float | None, _limit("the median absolute change in origin time")] = None,
-    max_median_magnitude: Annotated[float | None, _limit("the same for each of mb, MS and Mw")] = None,
+    max_median_magnitude: Annotated[float | None, _limit("the same for each scale of magnitude")] = None,
     max_entropy_increase: Annotated[float | None, _limit("any region's common-hull entropy increase")] = None,
     max_lost: Annotated[int | None, _limit("the number of events that only OLD locates")] = None,
     max_gained: Annotated[int | None, _limit("the number of events that only NEW locates")] = None,
+    fail_if_worse: Annotated[
+        bool, Option("--fail-if-worse", help="Fail if the verdict is that NEW is worse.")
+    ] = False,
     strict: Strict = False,
     config: Config = None,
     assignments: Assignments = None,
 ) -> None:
-    """Show how events moved between two runs or catalogues.
+    """Say which of two runs is better, and show how events moved between two runs or catalogues.
 
     The exit status is 1 if a limit is passed, or if there is nothing to measure it on.
     """
@@ -82,7 +87,14 @@ def compare(
         "--max-lost": max_lost,
         "--max-gained": max_gained,
     }
-    if broken := broken_limits(comparison, limits):
+    broken, verdict = broken_limits(comparison, limits), comparison.verdict.to_pylist()[-1]["verdict"]
+    if fail_if_worse and verdict == "worse":
+        broken.append("--fail-if-worse: the new run is worse")
+    elif fail_if_worse and not verdict:
+        print(
+            "warning: --fail-if-worse has checked nothing, as the new run cannot be judged", file=sys.stderr
+        )
+    if broken:
         raise RunError("; ".join(broken))
 
 
@@ -120,6 +132,11 @@ def report_comparison(comparison: "ComparisonTables", problems: list[Problem], o
     if problems:
         where = f"see {out / 'problems.csv'}" if out else "--out DIR lists them all"
         print(f"warning: {counted(len(problems), 'problem')} in the input; {where}", file=sys.stderr)
+    *measures, overall = comparison.verdict.to_pylist()
+    print(overall["note"])
+    for row in measures if overall["verdict"] else ():
+        figures = "{old:7.3f} to {new:.3f}: {verdict}".format(**row) if row["verdict"] else row["note"]
+        print(f"  {row['measure']:<18} {figures}")
     (summary,) = comparison.summary.to_pylist()
     both = counted(summary["events"], "event")
     print(f"{both} located in both; {summary['gained']:,} only in NEW, {summary['lost']:,} only in OLD.")

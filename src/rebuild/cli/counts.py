@@ -4,7 +4,9 @@ import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-_TYPES_SHOWN = 5
+from rebuild.config import Settings
+
+_TYPES_SHOWN, _LEAST_FOR_ADVICE = 5, 20
 
 
 _CAUSES = {
@@ -30,6 +32,25 @@ def report_grades(intake: Mapping[str, int]) -> None:
         if below := intake.get("below grade"):
             line += f"; {counted(below, 'event')} below locator.min_quality left as reported"
         print(f"{line}.", flush=True)
+
+
+def report_advice(intake: Mapping[str, int], settings: Settings) -> None:
+    """The defaults are made for a worldwide bulletin. Name what would serve a network's better."""
+    local, regional, located = (intake.get(f"reach:{name}", 0) for name in ("local", "regional", "any"))
+    if (
+        located < _LEAST_FOR_ADVICE
+        or 2 * regional <= located
+        or settings.locator.method != "isc2011"
+        or settings.model.local
+    ):
+        return
+    print(
+        f"Advice: most events are {'local' if 2 * local > located else 'local or regional'},",
+        "and these settings are made for a worldwide bulletin. Try `--set locator.method=refined`,",
+        "with `--model FILE` if the network has a velocity model, and `--joint` for clusters.",
+        "`rebuild compare` then says which run is better.",
+        flush=True,
+    )
 
 
 def _lines(intake: Mapping[str, int]) -> Iterator[str]:

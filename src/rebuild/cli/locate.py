@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from rebuild.cli.counts import counted
+from rebuild.cli.counts import counted, report_advice
 from rebuild.cli.display import report_outcome
 from rebuild.cli.options import (
     Assignments,
@@ -58,3 +58,4 @@ def locate(
     with shown_progress() as progress:
         outcome = task.locate(settings, output, cores or available_cores(), progress, event or ())
     report_outcome(f"Located {outcome.located:,} of {counted(outcome.events, 'event')}", outcome, output)
+    report_advice(outcome.intake, settings)

@@ -66,4 +66,4 @@ def run(
     started_s = monotonic()
     with progress_display() as show:
         summary = task.run(settings, cores or available_cores(), profile, show)
-    report_run(summary, settings.out, monotonic() - started_s)
+    report_run(summary, settings, monotonic() - started_s)

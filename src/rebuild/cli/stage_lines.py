@@ -1,11 +1,11 @@
 """What `rebuild run`, its `--dry-run` and `rebuild status` say of a run."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
-from rebuild.cli.counts import counted, report_grades, report_intake
+from rebuild.cli.counts import counted, report_advice, report_grades, report_intake
 from rebuild.cli.display import report_mw, warn_of_cut_files
 from rebuild.cli.progress import describe
+from rebuild.config import Settings
 from rebuild.engine.progress import SNAKEMAKE, Status, overall
 from rebuild.engine.status import RunState, StageState
 from rebuild.stages.folder import RunFolder
@@ -22,11 +22,12 @@ def relocation_counts(jobs: list[Status]) -> Iterator[str]:
         yield f"  {name:<12} {counted(events, 'event')} in {counted(months, 'month')}"
 
 
-def report_run(summary: RunSummary, out: Path, elapsed_s: float) -> None:
-    folder = RunFolder(out)
+def report_run(summary: RunSummary, settings: Settings, elapsed_s: float) -> None:
+    folder = RunFolder(out := settings.out)
     events, months = counted(summary.events, "event"), counted(summary.months, "month")
     print(f"Located {summary.located:,} of {events} in {months} ({elapsed_s:.0f} s).")
     report_grades(summary.intake)
+    print(*filter(None, [summary.twins, summary.verdict]), sep="\n")
     if summary.synthetic:
         print("SYNTHETIC DATA: this bulletin holds simulated events. Do not cite it as real seismicity.")
     print("Relocated by this run:" if summary.jobs else "Nothing had changed. Relocated by this run:")
@@ -39,6 +40,7 @@ def report_run(summary: RunSummary, out: Path, elapsed_s: float) -> None:
     print(f"  problems   {out / 'problems.csv'} ({summary.problems:,})")
     print(f"  logs       {folder.log(SNAKEMAKE).parent}", flush=True)
     report_intake(summary.intake)
+    report_advice(summary.intake, settings)
     report_mw(summary.remarks, summary.warnings)
     warn_of_cut_files(summary.cut_short)
 

@@ -22,6 +22,7 @@ from rebuild.config.sections.regional import RegionalSettings
 from rebuild.config.sections.report import ReportSettings
 from rebuild.config.sections.review import ReviewSettings
 from rebuild.config.sections.thresholding import ThresholdingSettings
+from rebuild.config.sections.twins import TwinSettings
 
 
 class JobSettings(Section):
@@ -62,6 +63,7 @@ class Settings(Section):
     mw: MwSettings = MwSettings()
     homogenise: HomogeniseSettings = HomogeniseSettings()
     grid: GridSettings = GridSettings()
+    twins: TwinSettings = TwinSettings()
     comparison: ComparisonSettings = ComparisonSettings()
     review: ReviewSettings = ReviewSettings()
     report: ReportSettings = ReportSettings()

@@ -69,6 +69,11 @@ class Findings:
     moves: Moves
     entropy: list[dict[str, Any]]
     """The rows of `entropy.csv`, with None for an empty cell."""
+    twins: list[dict[str, Any]]
+    """The rows of `twins/summary.csv`."""
+    twins_in_words: str
+    verdict: list[dict[str, Any]]
+    """The rows of `verdict.csv`."""
     depth_grid: DepthGrid
     statistics: pa.Table
     census: Census

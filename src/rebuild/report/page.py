@@ -19,10 +19,18 @@ def render(findings: Findings) -> str:
     """The whole page. The same findings give the same text."""
     with house_style():
         sections = {title: blocks for title, make in SECTIONS.items() if (blocks := list(make(findings)))}
-    return fill(findings.settings.title, findings.synthetic, answers(findings), sections)
+    *_, overall = findings.verdict
+    opening = [overall["note"]] * bool(overall["verdict"]) + [findings.twins_in_words]
+    return fill(findings.settings.title, findings.synthetic, answers(findings), sections, " ".join(opening))
 
 
-def fill(title: str, synthetic: bool, top: Iterable[Answer], sections: Mapping[str, Sequence[Block]]) -> str:
+def fill(
+    title: str,
+    synthetic: bool,
+    top: Iterable[Answer],
+    sections: Mapping[str, Sequence[Block]],
+    opening: str = "",
+) -> str:
     """A page that needs no other file."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -30,5 +38,5 @@ def fill(title: str, synthetic: bool, top: Iterable[Answer], sections: Mapping[s
     environment.filters["base64"] = lambda content: b64encode(content).decode()
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
-        page_title=title, synthetic=synthetic, answers=top, sections=sections
+        page_title=title, synthetic=synthetic, opening=opening, answers=top, sections=sections
     )

@@ -10,6 +10,7 @@ import pyarrow as pa
 from rebuild.analysis.comparison import COLUMNS, ComparisonTables, tabulate
 from rebuild.analysis.entropy import ENTROPY, epicentres_by_region, region_entropy
 from rebuild.analysis.matching import match_events
+from rebuild.analysis.twins.verdict import Side
 from rebuild.common.errors import InputError, Problem
 from rebuild.common.fingerprints import check_unchanged, checksum, file_state
 from rebuild.common.storage import read_json
@@ -25,6 +26,7 @@ from rebuild.formats.files.opening import head
 from rebuild.stages.catalogue import region_columns, reported_catalogue
 from rebuild.stages.folder import RunFolder, RunJob
 from rebuild.stages.shards import input_problems, read_table, stored_bulletins
+from rebuild.stages.stored_run import twin_tables
 from rebuild.stages.strictness import refuse_losses
 from rebuild.stages.table_files import table_files, write_tables
 from rebuild.tables import reals, with_columns
@@ -58,20 +60,25 @@ def plan(job: RunJob) -> Work:
     )
     paths = folder.catalogue(".parquet"), folder.old_catalogue if settings.old else folder.reported
     problems = [Problem(*row) for row in copied["problems"]] if settings.old else []
-    wanted = job.fingerprint(*map(checksum, paths), settings, problems)
+    twins = twins_of(folder.root), twins_of(settings.old) if settings.old else None
+    wanted = job.fingerprint(
+        *map(checksum, paths), settings, problems, [None if t is None else t.to_pylist() for t in twins]
+    )
     if not settings.old:
         folder.old_catalogue.unlink(missing_ok=True)
     if kept := job.current("comparison", wanted):
-        return Work(reduce=lambda _: Made(kept["files"]))
+        return Work(reduce=lambda _: Made(kept["files"], kept["facts"]))
     new, old = (read_table(path, COLUMNS) for path in paths)
     matches = match_events(new, old, settings)
 
     def write(regions: dict[str, Entry]) -> Made:
         job.progress.start("Comparing with the old bulletin")
         entropy = pa.Table.from_pylist([entry["facts"] for entry in regions.values()], ENTROPY)
-        write_tables(tabulate(new, old, matches, entropy, settings)._asdict(), problems, folder.comparison)
+        tables = tabulate((Side(new, twins[0]), Side(old, twins[1])), matches, entropy, settings)
+        write_tables(tables._asdict(), problems, folder.comparison)
         written = [folder.comparison / name for name in COMPARISON_FILES]
-        return Made(record_files(folder, [*written, *([folder.old_catalogue] if settings.old else [])]))
+        written += [folder.old_catalogue] if settings.old else []
+        return Made(record_files(folder, written), {"verdict": tables.verdict["note"][-1].as_py()})
 
     return Work(
         items=[Item(str(each[0]), each, each[1].size) for each in epicentres_by_region(new, old, matches)],
@@ -98,6 +105,11 @@ def catalogue_source(source: Path) -> Path:
         if run.catalogue(suffix).is_file():
             return run.catalogue(suffix)
     return source
+
+
+def twins_of(source: Path) -> pa.Table | None:
+    """The pairs of a run, or None for any other source."""
+    return twin_tables(source)[0] if RunFolder(source).provenance.is_file() else None
 
 
 def _is_catalogue(source: Path) -> bool:

@@ -56,6 +56,14 @@ class RunFolder(Folder):
         return self.root / "comparison"
 
     @property
+    def twins(self) -> Path:
+        return self.root / "twins" / "pairs.csv"
+
+    @property
+    def twin_summary(self) -> Path:
+        return self.root / "twins" / "summary.csv"
+
+    @property
     def problems(self) -> Path:
         return self.root / "problems.csv"
 

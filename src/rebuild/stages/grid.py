@@ -1,8 +1,11 @@
 """The grid stage: default depths from the first pass's free depths."""
 
 from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.common.fingerprints import checksum
@@ -14,6 +17,9 @@ from rebuild.stages.results import catalogue_file, final_results
 from rebuild.stages.shards import read_table
 from rebuild.tables import LOCATED, reals
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _POSITION = ["latitude", "longitude", "depth_km"]
 
 
@@ -24,18 +30,29 @@ def plan(job: RunJob) -> Work:
 
 
 def _make_grid(job: RunJob, results: list[Entry]) -> Made:
-    from rebuild.analysis.depth_grid import default_depth_grid, write_isc_text, write_zarr
+    from rebuild.analysis.depth_grid import write_isc_text
+
+    job.progress.start("Making the default-depth grid")
+    store = job.folder.depth_grid
+    write_isc_text(write_grid(job, results, store), text := store.with_suffix(".grid"))
+    return Made(record_files(job.folder, [*sorted(p for p in store.rglob("*") if p.is_file()), text]))
+
+
+def write_grid(
+    job: RunJob, results: list[Entry], store: Path, without: pa.Array | None = None
+) -> "xr.Dataset":
+    """Learn the default depths from these months' results, but for the events with the ids `without`."""
+    from rebuild.analysis.depth_grid import default_depth_grid, write_zarr
 
     settings, folder, free = job.settings, job.folder, [np.empty((3, 0))]
-    job.progress.start("Making the default-depth grid")
     verify(folder, (result["files"] for result in results))
     for result in results:
-        rows = read_table(catalogue_file(folder, result), [*_POSITION, "status", "depth_type"])
+        rows = read_table(catalogue_file(folder, result), [*_POSITION, "event_id", "status", "depth_type"])
         rows = rows.filter(pc.and_(pc.equal(rows["status"], LOCATED), pc.equal(rows["depth_type"], "free")))
+        rows = rows if without is None else rows.filter(pc.invert(pc.is_in(rows["event_id"], without)))
         free.append(np.array([reals(rows[name]) for name in _POSITION]))
     latitude, longitude, depth_km = np.concatenate(free, axis=1)
     prior = read_depth_grid(settings.locator.depth_grid)
     grid = default_depth_grid(latitude, longitude, np.maximum(depth_km, 0), prior, settings.grid)
-    write_zarr(grid, folder.depth_grid)
-    write_isc_text(grid, text := folder.depth_grid.with_suffix(".grid"))
-    return Made(record_files(folder, [*sorted(p for p in folder.depth_grid.rglob("*") if p.is_file()), text]))
+    write_zarr(grid, store)
+    return grid

@@ -15,7 +15,7 @@ from rebuild.earth.models import model_digest
 _UNRECORDED = {"jobs", "dask", "slurm", "report", "download", "strict", "homogenise"}
 _NOT_LOCATING = {
     *("inputs", "out", "output", "merge", "station_terms", "joint"),
-    *("likelihood", "mw", "grid", "comparison", "review"),
+    *("likelihood", "mw", "grid", "twins", "comparison", "review"),
 }
 RECORDED = tuple(name for name in Settings.model_fields if name not in _UNRECORDED)
 """The sections that the provenance lists: not how the work is shared out, nor how the report looks."""

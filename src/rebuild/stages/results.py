@@ -1,6 +1,8 @@
 """A month's relocation as it is stored between the stages."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +14,25 @@ from rebuild.common.errors import Problem, tally
 from rebuild.common.storage import read_json
 from rebuild.config import Settings
 from rebuild.config.paths import paths_by_setting
-from rebuild.engine.ledger import Entry, Made, checksums, entries_of, record_files
+from rebuild.engine.ledger import Entry, Made, checksums, entries_of, record_files, verify
 from rebuild.engine.work import Item
 from rebuild.stages.folder import RunFolder, RunJob
 from rebuild.stages.shards import (
     Chunk,
     input_problems,
     merged_months,
+    plan_chunks,
+    read_chunk,
     read_rows,
+    read_table,
     table_writer,
 )
-from rebuild.tables import LOCATED, BulletinTables, Indices, Relocation, ranges
+from rebuild.tables import CATALOGUE, LOCATED, BulletinTables, Indices, Relocation, is_true, ranges
 
 FIRST_PASS, SECOND_PASS, JOINT = "relocate", "relocate_again", "joint"
 EASE_OF_SURVEYING = 50
 """Locating a line is this many times the work of counting it."""
+_FEW_LINES = 20_000
 FAILED = "failed: "
 """How the status of an event that raised begins."""
 
@@ -97,6 +103,24 @@ def read_result(folder: RunFolder, entry: Entry, chunk: Chunk | None = None) -> 
     """That of the whole month, or of all the events in one chunk of it."""
     rows, (catalogue, fits) = chunk.rows if chunk else {}, (folder.root / name for name in entry["files"])
     return Relocation(read_rows(catalogue, rows.get("events")), read_rows(fits, rows.get("arrivals")))
+
+
+def read_events(
+    job: RunJob, results: Mapping[str, Entry], events: Iterable[tuple[str, str]]
+) -> tuple[BulletinTables, pa.Table]:
+    """Some events, each given by its month and id, and their catalogue rows. Little else is read."""
+    folder, shards, bulletins, rows = job.folder, merged_months(job.folder), [], [CATALOGUE.empty_table()]
+    for month, own in groupby(sorted(events), itemgetter(0)):
+        verify(folder, [shards[month]["files"], results[month]["files"]])
+        ids = read_table(folder.events_table("events", month), ["event_id"])["event_id"]
+        only = np.flatnonzero(is_true(pc.is_in(ids, pa.array([name for _, name in own]))))
+        for chunk in plan_chunks(folder, month, _FEW_LINES, only):
+            if chunk.is_wanted:
+                bulletins.append(read_chunk(folder, chunk))
+                rows.append(
+                    read_rows(catalogue_file(folder, results[month]), chunk.rows["events"]).take(chunk.only)
+                )
+    return BulletinTables.concat(bulletins), pa.concat_tables(rows)
 
 
 def parted(relocation: Relocation, bulletins: Iterable[BulletinTables]) -> Iterator[Relocation]:

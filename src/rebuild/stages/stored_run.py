@@ -12,6 +12,7 @@ import pyarrow.csv
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
+from rebuild.analysis.twins.pairs import PAIRS, TWIN_SUMMARY
 from rebuild.common.errors import InputError, Problem, describe_problem
 from rebuild.common.storage import read_json
 from rebuild.common.versions import FORMAT_VERSION_KEY, check_version
@@ -98,6 +99,23 @@ def reported_hypocentres(run: Run, columns: list[str]) -> pa.Table:
     if (catalogue := RunFolder(run.path).reported).exists():
         return pq.read_table(catalogue, columns=columns)
     return run.shards["origins"].to_table(columns, pc.field("prime"))
+
+
+def twin_tables(path: Path) -> tuple[pa.Table, pa.Table]:
+    """A run's `PAIRS` and `TWIN_SUMMARY`. They are empty if an earlier release made it."""
+    folder = RunFolder(path)
+    if "twins" not in Run(path=path).provenance.get("settings", ()):
+        return PAIRS.empty_table(), TWIN_SUMMARY.empty_table()
+    if folder.work.is_dir() and not folder.manifest("twins").exists():
+        raise InputError(f"{path}: this run has no twins yet, or some that are out of date; finish it first")
+    return _read_csv(folder.twins, PAIRS), _read_csv(folder.twin_summary, TWIN_SUMMARY)
+
+
+def stored_verdict(path: Path) -> pa.Table:
+    """The `VERDICT` of a run's own comparison."""
+    from rebuild.analysis.twins.verdict import VERDICT
+
+    return _read_csv(RunFolder(path).comparison / "verdict.csv", VERDICT)
 
 
 def event_tables(run: Run, event_id: str, near: np.datetime64) -> dict[str, pa.Table]:

@@ -22,9 +22,14 @@ def table_files(names: Iterable[str]) -> list[str]:
 
 def write_tables(tables: Mapping[str, pa.Table], problems: list[Problem], out: Path) -> None:
     for name, table in tables.items():
-        parts = (table.slice(start, _BATCH_ROWS) for start in range(0, table.num_rows, _BATCH_ROWS))
-        write_csv(map(_rounded, parts), table.column_names, out / f"{name}.csv")
+        write_rounded(table, out / f"{name}.csv")
     write_problems(problems, out / _PROBLEMS)
+
+
+def write_rounded(table: pa.Table, path: Path) -> None:
+    """As CSV, with no more decimals than mean anything."""
+    parts = (table.slice(start, _BATCH_ROWS) for start in range(0, table.num_rows, _BATCH_ROWS))
+    write_csv(map(_rounded, parts), table.column_names, path)
 
 
 def _rounded(table: pa.Table) -> pa.Table:

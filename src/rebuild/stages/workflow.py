@@ -11,7 +11,7 @@ from rebuild.stages.folder import RunFolder
 from rebuild.stages.inputs import input_states
 from rebuild.stages.locating import LOCATING, LOCATING_MODULES, RECORDED, method_files, method_fingerprint
 
-_COMPARISONS = "summary shifts by_region by_year gained lost largest_movers entropy problems"
+_COMPARISONS = "summary shifts by_region by_year gained lost largest_movers entropy verdict problems"
 _ONE_JOB = Step(in_batches=False)
 
 
@@ -155,8 +155,20 @@ STAGES = (
         product="the catalogue and the ISF",
     ),
     Stage(
+        name="twins",
+        about="Measure the run's error: locate a sample of events again, from each half of their stations.",
+        module="rebuild.stages.twins",
+        other_modules=("rebuild.stages.joint.twins",),
+        steps=lambda settings: [_ONE_JOB],
+        writes=("twins/pairs.csv", "twins/summary.csv"),
+        settings=("twins",),
+        cost=lambda settings: Cost(1e-6, 100e-6, whole_catalogue=True),
+        when_following="if any event changed",
+        product="the twins",
+    ),
+    Stage(
         name="compare",
-        about="Compare the new bulletin with the old: shifts, and entropy by region.",
+        about="Compare the new bulletin with the old: the verdict, shifts, and entropy by region.",
         module="rebuild.stages.compare",
         other_modules=("rebuild.stages.partition.stage",),
         steps=lambda settings: [

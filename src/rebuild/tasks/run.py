@@ -28,13 +28,22 @@ class RunSummary(NamedTuple):
     jobs: list[Status]
     """Those that this run started."""
     synthetic: bool
+    twins: str
+    """The run's error in one line."""
+    verdict: str | None
+    """Against `comparison.old` in a sentence, if there is one."""
 
 
 def run(settings: Settings, cores: int, profile: str | None, show: Callable[[Status], None]) -> RunSummary:
     plan = Plan(WORKFLOW, settings)
     jobs = run_workflow(plan, cores, profile_options(profile, plan), show)
     summary = read_json(plan.folder.manifest("compile"))["summary"]
-    return RunSummary(**summary, jobs=jobs, synthetic=RunFolder(plan.folder.root).is_labelled_synthetic())
+    twins, compared = (read_json(plan.folder.manifest(stage)) for stage in ("twins", "compare"))
+    synthetic, verdict = (
+        RunFolder(plan.folder.root).is_labelled_synthetic(),
+        compared["verdict"] if settings.comparison.old else None,
+    )
+    return RunSummary(**summary, jobs=jobs, synthetic=synthetic, twins=twins["words"], verdict=verdict)
 
 
 def dry_run(settings: Settings, profile: str | None) -> list[StageState]:

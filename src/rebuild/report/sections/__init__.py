@@ -15,9 +15,11 @@ from rebuild.report.sections.phases import phases
 from rebuild.report.sections.records import provenance, set_aside
 from rebuild.report.sections.regions import busiest_regions
 from rebuild.report.sections.review import review
+from rebuild.report.sections.twins import twins
 
 SECTIONS: dict[str, Callable[[Findings], Iterable[Block]]] = {
     "Seismicity": seismicity,
+    "Twins": twins,
     "Before and after": busiest_regions,
     "Shifts": moves,
     "Clustering": entropy,

@@ -19,7 +19,7 @@ from rebuild.common.errors import Problem
 from rebuild.common.storage import read_json
 from rebuild.config.paths import named_files
 from rebuild.corrections.joint.clusters import TILE_OBSERVATIONS, Tile, find_clusters, skeleton, tiles
-from rebuild.corrections.joint.observations import HELD_DEPTHS, MEMBER, hypocentres_of, observe
+from rebuild.corrections.joint.observations import HELD_DEPTHS, MEMBER, Observations, hypocentres_of, observe
 from rebuild.corrections.joint.solver import PLACE, no_places, solve_tile
 from rebuild.earth.geodesy import positions
 from rebuild.engine.batches import divide
@@ -30,6 +30,7 @@ from rebuild.stages.folder import RunFolder, RunJob
 from rebuild.stages.joint.store import Store
 from rebuild.stages.relocate.loading import prepare_caches
 from rebuild.stages.relocate.procedure import Procedure, procedure_of
+from rebuild.stages.relocate.relocator import Relocator
 from rebuild.stages.results import JOINT, final_results, joined, read_result, spliced, storable, write_result
 from rebuild.stages.shards import (
     merged_months,
@@ -110,9 +111,9 @@ def plan_tiles(job: RunJob) -> Work:
 
 def plan_months(job: RunJob) -> Work:
     folder, shards, results, wanted = job.folder, merged_months(job.folder), final_results(job), _wanted(job)
-    observed, *solved = (read_json(folder.manifest(f"{JOINT}-{s}")) for s in ("observe", "clusters", "tiles"))
-    problems = [Problem(*row) for row in observed.get("problems", ())]
-    if unused := observed.get("differences", 0) - sum(step.get("used", 0) for step in solved):
+    linked, *solved = (read_json(folder.manifest(f"{JOINT}-{s}")) for s in ("observe", "clusters", "tiles"))
+    problems = [Problem(*row) for row in linked.get("problems", ())]
+    if unused := linked.get("differences", 0) - sum(step.get("used", 0) for step in solved):
         problems.append(Problem(str(job.settings.joint.differential_times), None, "", f"{_UNUSED}: {unused}"))
     starts = accumulate((shard["events"] for shard in shards.values()), initial=0)
 
@@ -148,18 +149,23 @@ def _is_current(job: RunJob) -> bool:
 
 
 def _observe(folder: RunFolder, procedure: Procedure, store: Store, items: list[Item]) -> list[Made]:
-    """A member for every event. One that was not located has no observations."""
     for key, (span, results), *_ in items:
         catalogue = joined(read_result(folder, *each) for each in zip(results, span, strict=True)).catalogue
-        located = np.flatnonzero(is_true(pc.equal(catalogue["status"], LOCATED)))
-        members = np.zeros(len(catalogue), MEMBER)
-        bulletin, catalogue = read_span(folder, span).take(located), catalogue.take(located)
-        outcome = procedure.relocator.locate(bulletin, hypocentres_of(catalogue))
-        members[located], observations = observe(
-            bulletin, catalogue, outcome, procedure.relocator.model.earth
-        )
-        store.write_part(key, members, observations)
+        store.write_part(key, *observed(procedure.relocator, read_span(folder, span), catalogue))
     return [Made({})] * len(items)
+
+
+def observed(relocator: Relocator, bulletin: BulletinTables, catalogue: pa.Table) -> Observations:
+    """A member for every event, about its place in the catalogue. One not located has no observations."""
+    located = np.flatnonzero(is_true(pc.equal(catalogue["status"], LOCATED)))
+    members, bulletin, catalogue = (
+        np.zeros(len(catalogue), MEMBER),
+        bulletin.take(located),
+        catalogue.take(located),
+    )
+    outcome = relocator.locate(bulletin, hypocentres_of(catalogue))
+    members[located], observations = observe(bulletin, catalogue, outcome, relocator.model.earth)
+    return Observations(members, observations)
 
 
 def _solving(job: RunJob, cut: Callable[[Array, Indices], list[Tile]], after: str) -> Work:
@@ -190,9 +196,9 @@ def _solve(procedure: Procedure, store: Store, anchors: Path, items: list[Item])
     for item in items:
         events, places, used = [], [], 0
         for tile in item.value:
-            observed, differences = store.read(tile.events)
+            seen, differences = store.read(tile.events)
             found, is_used = solve_tile(
-                procedure.relocator.model.earth, observed, differences, known[tile.events]
+                procedure.relocator.model.earth, seen, differences, known[tile.events]
             )
             used += int((is_used & tile.is_own[differences["first"]]).sum()) * tile.is_last
             events.append(tile.events[tile.is_own])

@@ -11,9 +11,12 @@ import pyarrow.compute as pc
 
 from rebuild.common.compiled import Array
 from rebuild.common.errors import Problem
+from rebuild.corrections.joint.clusters import find_clusters, skeleton, tiles
 from rebuild.corrections.joint.observations import MEMBER, OBSERVATION, Observations, code_hashes
+from rebuild.corrections.joint.solver import no_places, solve_tile
 from rebuild.corrections.joint.waveforms import DIFFERENCE
 from rebuild.formats.bulletins.hypodd.differential import read_differences
+from rebuild.locator.records import Earth
 from rebuild.tables import Indices, reals
 
 
@@ -87,6 +90,19 @@ class Store(NamedTuple):
         for end in ("first", "second"):
             differences[end] = order[np.searchsorted(events[order], differences[end])]
         return Observations(self.members[events], self._of("observations", OBSERVATION, events)), differences
+
+    def solve(self, earth: Earth) -> Array:
+        """A `PLACE` for every event, as the stage's steps would find it, but in this one thread."""
+        members = self.members
+        places = no_places(len(members))
+        for cluster in find_clusters(members):
+            first = skeleton(members, cluster)
+            places[first] = solve_tile(earth, *self.read(first), places[first])[0]
+            anchors = places.copy() if len(first) < len(cluster) else places
+            for tile in tiles(members, cluster) if len(first) < len(cluster) else ():
+                found = solve_tile(earth, *self.read(tile.events), anchors[tile.events])[0]
+                places[tile.events[tile.is_own]] = found[tile.is_own]
+        return places
 
     def _of(self, name: str, kind: np.dtype, events: Indices) -> Array:
         """Read and not mapped: scattered pages of a mapped file would bring in their neighbours."""

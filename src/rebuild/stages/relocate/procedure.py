@@ -86,6 +86,12 @@ class Procedure:
             self, learnt={**self.learnt, name: folder}, fingerprint=fingerprint(self.fingerprint, content)
         )
 
+    def on_grid(self, store: Path, content: Any) -> Self:
+        """With other default depths. `content` stands for what their store holds."""
+        locator = self.settings.locator.model_copy(update={"depth_grid": store})
+        settings = self.settings.model_copy(update={"locator": locator})
+        return replace(self, settings=settings, fingerprint=fingerprint(self.fingerprint, content))
+
     def _load(self) -> tuple[Relocator, list[Problem]]:
         # A worker of a standing cluster outlives many runs, and one may have read a file as it changed.
         with _loading:
@@ -106,12 +112,8 @@ def procedure_of(job: RunJob) -> Procedure:
         content = checksums(manifest), stage == "station_terms" and settings.station_terms
         if stage in _LEARNT_BY:
             procedure = procedure.with_learnt(_LEARNT_BY[stage], folder.work / stage, content)
-            continue
-        locator = settings.locator.model_copy(update={"depth_grid": folder.depth_grid})
-        on_grid = settings.model_copy(update={"locator": locator})
-        procedure = replace(
-            procedure, settings=on_grid, fingerprint=fingerprint(procedure.fingerprint, content)
-        )
+        else:
+            procedure = procedure.on_grid(folder.depth_grid, content)
     return procedure
 
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import zarr
 
-from rebuild.analysis.comparison import MAGNITUDE_SCALES, count_unshared, shifts
+from rebuild.analysis.comparison import MAGNITUDE_COLUMNS, count_unshared, shifts
 from rebuild.analysis.magnitude_census import Census, count_part, take_census
 from rebuild.analysis.matching import is_located, located_in_both, match_events
 from rebuild.common.fingerprints import checksum
@@ -28,7 +28,7 @@ from rebuild.stages.compile.mw_fit import rebuilt_magnitudes, with_own_mw
 from rebuild.stages.folder import RunFolder, RunJob
 from rebuild.stages.review.files import read_list, review_files
 from rebuild.stages.shards import merged_months, read_rows, read_table, span_items
-from rebuild.stages.stored_run import Run
+from rebuild.stages.stored_run import Run, stored_verdict, twin_tables
 from rebuild.tables import reals
 
 _ENTROPY = "entropy.csv"
@@ -40,7 +40,9 @@ def plan(job: RunJob) -> Work:
     results = [folder.comparison / _ENTROPY, folder.problems, folder.provenance, *review_files(folder)]
     results += [folder.catalogue(".parquet"), _old_path(settings), folder.statistics, folder.depth_grid]
     results += [folder.events_table("magnitudes", month) for month in shards]
-    wanted = job.fingerprint(list(map(checksum, results)), settings.report, settings.mw)
+    results += [folder.twin_summary, folder.comparison / "verdict.csv"]
+    words = read_json(folder.manifest("twins"))["words"]
+    wanted = job.fingerprint(list(map(checksum, results)), settings.report, settings.mw, words)
     if kept := job.current("report", wanted):
         return Work(reduce=lambda _: Made(kept["files"]))
 
@@ -78,7 +80,9 @@ def _count_magnitudes(settings: Settings, spans: list[Item]) -> list[Made]:
 def read_findings(job: RunJob, census: Census) -> Findings:
     """Only the columns that the report needs are read, as a whole catalogue may take gigabytes."""
     settings, folder, old = job.settings, job.folder, job.settings.comparison.old
-    new = read_table(folder.catalogue(".parquet"), ["status", *COLUMNS])
+    new = read_table(
+        folder.catalogue(".parquet"), list(dict.fromkeys(["status", *COLUMNS, *MAGNITUDE_COLUMNS]))
+    )
     return Findings(
         settings=settings.report,
         synthetic=_is_synthetic(folder),
@@ -89,6 +93,9 @@ def read_findings(job: RunJob, census: Census) -> Findings:
         moves=_read_moves(settings, new),
         located=new.select(COLUMNS).filter(is_located(new)),
         entropy=Run(path=folder.root).entropy.to_pylist(),
+        twins=twin_tables(folder.root)[1].to_pylist(),
+        twins_in_words=read_json(folder.manifest("twins"))["words"],
+        verdict=stored_verdict(folder.root).to_pylist(),
         depth_grid=_read_depth_grid(folder.depth_grid),
         statistics=read_table(folder.statistics),
         census=census,
@@ -108,7 +115,7 @@ def _tally(column: pa.ChunkedArray) -> dict[Any, int]:
 
 
 def _read_moves(settings: Settings, new: pa.Table) -> Moves:
-    old = read_table(_old_path(settings), ["status", *MOVE_COLUMNS, *MAGNITUDE_SCALES])
+    old = read_table(_old_path(settings), ["status", *MOVE_COLUMNS, *MAGNITUDE_COLUMNS])
     matches = match_events(new, old, settings.comparison)
     pairs = located_in_both(new, old, matches)
     moved = shifts(new, old, pairs)
