@@ -3,11 +3,13 @@
 A well-recorded event is located from two disjoint sets of its stations, at one depth. The two epicentres then
 differ by the sum of two errors, and the constants are those under which the differences are likeliest.
 Stations are divided by distance, and into small random sets against the stations far from those, so that the
-two sets share little of their model error. Each bulletin has one vote, however many events it holds.
+two sets share little of their model error. Four networks add their twins, with free depths.
+Each bulletin has one vote, however many events it holds.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,19 +18,22 @@ from scipy.optimize import minimize
 from scipy.stats import chi2
 
 from benchmarks.residuals import DATA, SERVED, read
+from rebuild.analysis.twins.splitting import split_events
 from rebuild.config import Settings
 from rebuild.earth.geodesy import EARTH_RADIUS_KM, distance_azimuth
 from rebuild.formats.stations.registry import read_stations
 from rebuild.locator.driver import Outcome, Task, locate_once
 from rebuild.locator.picks.stations import Places
+from rebuild.locator.records import Method
 from rebuild.locator.refined import OPTIONS
 from rebuild.locator.results import epicentres
 from rebuild.stages.relocate.loading import load_relocator
-from rebuild.tables import ORIGINS, TIME, BulletinTables, make_table
+from rebuild.tables import ORIGINS, TIME, BulletinTables, make_table, reals
 
 PATTERNS = ("near_share", "regional_share", "far_share", "speed_error")
 BANDS_DEG = ((0, 1.5), (1.5, 6), (6, 20), (20, 181))
 SECTOR_DEG, SECTORS = 120, 3
+MOST_TWINS = 1000
 MOST_EVENTS, LEAST_STATIONS, WIDEST_KM = 150, 5, 150.0
 FREEDOM = 5  # of the Student distribution that the differences are taken to follow
 NINETY = FREEDOM * (10 ** (2 / FREEDOM) - 1)
@@ -97,34 +102,80 @@ class Sample:
 
     def solve(self, lines: np.ndarray) -> Solved:
         runs = [self._locate(self.bulletin, lines, pattern) for pattern in (None, *PATTERNS)]
-        found, offset_km = runs[0].solutions, self._offset_km(runs[0])
+        found, offset_km = runs[0].solutions, _offset_km(self.centre, runs[0])
         parts = np.stack([_covariance(run.solutions) for run in runs], axis=1)
         parts[:, 1:] -= parts[:, :1]
         usable = runs[0].networks["nsta"][:, 0] >= LEAST_STATIONS
         usable &= GAUSSIAN_NINETY * np.trace(parts[:, 0], axis1=1, axis2=2) < WIDEST_KM**2
         offset_km[~usable] = np.nan
-        by_depth_km = np.nan_to_num(self._offset_km(self._locate(self.deeper, lines, None)) - offset_km)
+        by_depth_km = np.nan_to_num(
+            _offset_km(self.centre, self._locate(self.deeper, lines, None)) - offset_km
+        )
         return Solved(
             offset_km, parts, by_depth_km, found["misfit"].copy(), np.maximum(found["independent"] - 3.0, 0)
         )
 
-    def _offset_km(self, outcome: Outcome) -> np.ndarray:
-        distance_deg, azimuth_deg = distance_azimuth(*self.centre, *epicentres(outcome.solutions))
-        turn = np.radians(azimuth_deg)
-        return (EARTH_RADIUS_KM * np.radians(distance_deg) * np.array([np.sin(turn), np.cos(turn)])).T
-
     def _locate(self, whole: BulletinTables, lines: np.ndarray, pattern: str | None) -> Outcome:
-        options = self.method.options.copy()
-        neutral = {"variance_scale": 1, "prior_freedom": 1e12, "few_sites": 0, "max_semi_axis_km": np.inf}
-        for name, value in (neutral | {name: name == pattern for name in PATTERNS}).items():
-            options[name] = value
-        options["search"] = False
         bulletin = replace(whole, arrivals=whole.arrivals.filter(lines))
         places = Places(*(values[lines] for values in self.places))
         held = self.settings.model_copy(update={"fix_depth": True})
         return locate_once(
-            Task(bulletin, places, self.task.model, self.method._replace(options=options), held)
+            Task(
+                bulletin,
+                places,
+                self.task.model,
+                _with_only(pattern, self.method, search=False, few_sites=0),
+                held,
+            )
         )
+
+
+def _with_only(pattern: str | None, method: Method, **others: float) -> Method:
+    """The errors are the prior ones, and this pattern at unit size."""
+    options, neutral = (
+        method.options.copy(),
+        {"variance_scale": 1, "shared_bias": 0, "prior_freedom": 1e12, "max_semi_axis_km": np.inf},
+    )
+    for name, value in (neutral | {name: name == pattern for name in PATTERNS} | others).items():
+        options[name] = value
+    return method._replace(options=options)
+
+
+def twins(folder: Path, model: Path | None) -> Iterator[tuple[Solved, Solved]]:
+    """Those of a network's bulletin, with free depths, as a run has them."""
+    settings = Settings(
+        locator={"method": "refined"}, model={"local": model}, stations=[folder / "stations.csv"]
+    )
+    relocator, bulletin = load_relocator(settings), read(folder / "bulletin.pha.gz")
+    bulletin = bulletin.take(np.sort(np.random.default_rng(0).permutation(len(bulletin))[:MOST_TWINS]))
+
+    def solved(task: Task, centre: tuple[np.ndarray, np.ndarray]) -> Solved:
+        usual = locate_once(task)
+        runs = [
+            locate_once(task._replace(method=_with_only(p, task.method, few_sites=0)))
+            for p in (None, *PATTERNS)
+        ]
+        parts = np.stack([_covariance(run.solutions) for run in runs], axis=1)
+        parts[:, 1:] -= parts[:, :1]
+        found, offset_km = runs[0].solutions, _offset_km(centre, runs[0])
+        offset_km[usual.solutions["guided"]] = np.nan  # these rest on their made-up origins
+        return Solved(
+            offset_km,
+            parts,
+            np.zeros_like(offset_km),
+            found["misfit"].copy(),
+            np.maximum(found["independent"] - 4.0, 0),
+        )
+
+    for first, second in split_events(bulletin, relocator.places(bulletin, [])).values():
+        centre = reals(first.origins["latitude"]), reals(first.origins["longitude"])
+        yield solved(relocator.task(first), centre), solved(relocator.task(second), centre)
+
+
+def _offset_km(centre: tuple[np.ndarray, np.ndarray], outcome: Outcome) -> np.ndarray:
+    distance_deg, azimuth_deg = distance_azimuth(*centre, *epicentres(outcome.solutions))
+    turn = np.radians(azimuth_deg)
+    return (EARTH_RADIUS_KM * np.radians(distance_deg) * np.array([np.sin(turn), np.cos(turn)])).T
 
 
 def _covariance(solutions: np.ndarray) -> np.ndarray:
@@ -135,7 +186,7 @@ def _covariance(solutions: np.ndarray) -> np.ndarray:
 
 
 def covariance_km2(solved: Solved, constants: dict[str, float]) -> np.ndarray:
-    """As `rebuild.locator.inversion.error_model` has it."""
+    """As `rebuild.locator.inversion.error_model` has it, but for the floor, which twins cannot see."""
     prior = constants["prior_freedom"]
     own = ((prior + solved.misfit / constants["usual_misfit"]) / (prior + solved.freedom)) ** constants[
         "misfit_power"
@@ -205,6 +256,10 @@ def samples() -> dict[str, Sample]:
 
 def main() -> None:
     sets = {name: joined(sample.pairs()) for name, sample in samples().items()}
+    for folder in sorted((DATA / "networks").iterdir()):
+        sets[folder.name] = joined(twins(folder, None))
+        if (model := folder / "model.csv").exists():
+            sets[f"{folder.name} with its model"] = joined(twins(folder, model))
     for left_out in (None, *sets):
         constants = fit([pair for name, pair in sets.items() if name != left_out])
         print(

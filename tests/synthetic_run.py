@@ -8,6 +8,8 @@ import xarray as xr
 from rebuild.analysis.review_queue import QUEUE
 from rebuild.analysis.station_checks import STATION_CHECKS
 from rebuild.analysis.statistics import LINES, RESIDUALS, STATISTICS, TRAVEL_TIMES
+from rebuild.analysis.twins.pairs import TWIN_SUMMARY
+from rebuild.analysis.twins.verdict import VERDICT
 from rebuild.common.errors import Problem
 from rebuild.common.storage import write_json
 from rebuild.config import Settings
@@ -56,6 +58,10 @@ def write_run(out, events, centres=TONGA, *, status="located", text="plain", aut
     _write_grid(folder, latitude, longitude, depth_km)
     _write_statistics(folder, events if status == "located" else 0, random)
     _write_entropy(folder, text)
+    verdict = make_table(VERDICT, {"measure": ["overall"], "note": ["The new run cannot be judged."]})
+    write_csv([verdict], VERDICT.names, folder.comparison / "verdict.csv")
+    write_csv([], TWIN_SUMMARY.names, folder.twin_summary)
+    write_json(folder.manifest("twins"), {"words": "Twins: nothing can be judged."})
     _write_review(folder, new, events if status == "located" else 0, text, random)
     write_problems([Problem(text, 7, text, text)], out / "problems.csv")
     provenance = {

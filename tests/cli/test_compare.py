@@ -64,6 +64,13 @@ def test_no_limit_passes_when_nothing_matched(home, tmp_path):
     assert [len(table(tmp_path / f"{name}.csv")) for name in ("gained", "lost", "problems")] == [2, 1, 1]
 
 
+@pytest.mark.parametrize("scale", ["ml", "mb_lg", "ms_mle", "reported_magnitude"])
+def test_every_magnitude_is_limited(scale):
+    new, old = (catalogue([0], [0], [0], **{scale: [value]}) for value in (2.4, 2.0))
+    comparison = compare_catalogues(new, old, ComparisonSettings())
+    assert "gives 0.4" in broken_limits(comparison, {"--max-median-magnitude": 0.1})[0]
+
+
 def test_limits_go_by_the_size_of_a_change_and_need_something_to_measure():
     new, old = catalogue([0], [0], [0], mb=[4.0]), catalogue([0, 9], [0, 9], [3, 999], mb=[4.5, 4.5])
     comparison = compare_catalogues(new, old, ComparisonSettings())

@@ -37,6 +37,10 @@ def poor_event():
     [
         ({}, "A"),
         ({"nsta": 7}, "B"),
+        ({"misfit": 1.5}, "A"),
+        ({"misfit": 1.6}, "B"),
+        ({"misfit": 2.1}, "C"),
+        ({"misfit": 3.1}, "D"),
         ({"secondary_gap_deg": 180.1}, "B"),
         ({"smaj_km": 10.01}, "B"),
         ({"smaj_km": 11.4, "ellipse_confidence": 0.95}, "A"),

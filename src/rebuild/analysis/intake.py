@@ -14,7 +14,7 @@ from rebuild.tables import BELOW_GRADE, GRADES, LOCATED, BulletinTables, Relocat
 from rebuild.tables.groups import text_codes
 
 _REACHES_DEG = {"local": 3, "regional": 20, "any": 180}
-"""How far an event's defining stations may lie."""
+"""Defining picks are counted by how far their event's farthest station lies."""
 _UNUSED = "amplitudes:"
 """Before a type's name, the key of those that gave no magnitude."""
 
@@ -36,16 +36,14 @@ def count_outcome(bulletin: BulletinTables, relocation: Relocation) -> dict[str,
     """The grades, and the picks and amplitudes that came to nothing."""
     arrivals, (catalogue, fits) = bulletin.arrivals, relocation
     solved = is_true(pc.equal(catalogue["status"], LOCATED))
+    defining, reach_deg = (reals(catalogue[name])[solved] for name in ("ndef", "max_distance_deg"))
     located = solved[bulletin.event_of(arrivals)]
     placed, unnamed = is_true(fits["station_latitude"].is_valid()), is_true(fits["residual_s"].is_null())
     idle = is_true(arrivals["amplitude_nm"].is_valid()) & ~(located & is_true(fits["magnitude"].is_valid()))
     types = pc.coalesce(arrivals["amplitude_type"], _names(arrivals), "").filter(idle)
     return {
         **{f"grade:{grade}": _count(catalogue["quality"], grade) for grade in GRADES},
-        **{
-            f"reach:{name}": int((reals(catalogue["max_distance_deg"])[solved] <= deg).sum())
-            for name, deg in _REACHES_DEG.items()
-        },
+        **{f"reach:{name}": int(defining[reach_deg <= deg].sum()) for name, deg in _REACHES_DEG.items()},
         "below grade": _count(catalogue["status"], BELOW_GRADE),
         "unidentified": int((_is_pick(arrivals) & located & placed & unnamed).sum()),
         **{_UNUSED + row["values"]: row["counts"] for row in pc.value_counts(types).to_pylist()},

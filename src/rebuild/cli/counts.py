@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from rebuild.config import Settings
 
-_TYPES_SHOWN, _LEAST_FOR_ADVICE = 5, 20
+_TYPES_SHOWN, _LEAST_FOR_ADVICE = 5, 200
 
 
 _CAUSES = {
@@ -45,8 +45,8 @@ def report_advice(intake: Mapping[str, int], settings: Settings) -> None:
     ):
         return
     print(
-        f"Advice: most events are {'local' if 2 * local > located else 'local or regional'},",
-        "and these settings are made for a worldwide bulletin. Try `--set locator.method=refined`,",
+        f"Advice: this bulletin is mostly {'local' if 2 * local > located else 'local or regional'},",
+        "and these settings are made for a worldwide one. Try `--set locator.method=refined`,",
         "with `--model FILE` if the network has a velocity model, and `--joint` for clusters.",
         "`rebuild compare` then says which run is better.",
         flush=True,

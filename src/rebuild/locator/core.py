@@ -36,7 +36,7 @@ from rebuild.locator.records import (
     Options,
     Solution,
 )
-from rebuild.locator.sparse import agrees, is_sparse, overrules, stands_alone
+from rebuild.locator.sparse import agrees, fits_far_better, is_sparse, overrules, stands_alone
 from rebuild.locator.start.search import search
 from rebuild.locator.start.settling import scan_depths, settle
 from rebuild.locator.start.stack import depth_phase_stack
@@ -111,9 +111,9 @@ def locate_event(
         report(method, fit, picks, free, belief, solution, journal)
         return
 
-    best, least = source, math.inf
+    best, rival, least = source, source, math.inf
     if _may_roam(options, belief) and not is_stacked:
-        best = _at_best_depth(method, source, picks, free, journal)
+        best, rival = _at_best_depth(method, source, picks, free, journal)
     if options.always_try_depth or depth_is_resolved(method.earth.phases, options, best, picks, journal):
         free[DEPTH] = True
         fit = solve_from(method, best, picks, free, belief, journal)
@@ -122,19 +122,36 @@ def locate_event(
             report(method, fit, picks, free, belief, solution, journal)
             return
         if options.settle:
-            best, least = fit.source, _misfit_per_freedom(fit)
+            least = _misfit_per_freedom(fit)
+            rival = fit.source if fit.status == LOCATED else rival
         free[DEPTH] = False
 
     fit, with_prior = _at_default_depth(
         method, event, source, is_stacked, picks, free, belief, solution, journal
     )
     gain = BEST_FIT_GAIN_OVER_PRIOR if options.depth_has_prior else BEST_FIT_GAIN
-    if gain * least < _misfit_per_freedom(fit):
+    if gain * least < _misfit_per_freedom(fit) or (
+        options.settle and fit.status == LOCATED and _refutes(method, rival, picks, free, belief, journal[:0])
+    ):
         solution.depth_type = BEST_FIT
-        note(journal, DEPTH_FIXED, best, float(solution.depth_type), 0.0, 0.0)
-        fit = solve_from(method, best, picks, free, belief, journal)
+        note(journal, DEPTH_FIXED, rival, float(solution.depth_type), 0.0, 0.0)
+        fit = solve_from(method, rival, picks, free, belief, journal)
     free[DEPTH] = options.depth_has_prior
     report(method, fit, picks, free, with_prior, solution, journal)
+
+
+@kernel
+def _refutes(
+    method: Method, rival: Source, picks: Array, free: Array, belief: Belief, journal: Array
+) -> bool:
+    """Whether a depth that owes nothing to the grid fits far better, counting the picks that are left out."""
+    options, trial = method.options[0], picks.copy()
+    identify(method, rival, trial)
+    choose_defining(method.earth.phases, options, trial, options.outlier_sigmas)
+    if not fits_far_better(trial, picks):
+        return False
+    fit = solve_from(method, rival, trial, free, belief, journal)
+    return _misfit_per_freedom(fit) < math.inf and fits_far_better(trial, picks)
 
 
 @inner_kernel
@@ -144,20 +161,23 @@ def _may_roam(options: Options, belief: Belief) -> bool:
 
 
 @kernel
-def _at_best_depth(method: Method, source: Source, picks: Array, free: Array, journal: Array) -> Source:
-    """Where the first arrivals fit best, if near stations can tell that depth; else the source as it is."""
+def _at_best_depth(
+    method: Method, source: Source, picks: Array, free: Array, journal: Array
+) -> tuple[Source, Source]:
+    """Where the first arrivals fit best, twice; but first the source, if no near stations tell depth."""
     options, phases, trial = method.options[0], method.earth.phases, picks.copy()
     nearest_deg = math.inf
     for i in range(len(picks)):
         nearest_deg = min(nearest_deg, picks[i].distance_deg)
     if nearest_deg > max(options.sp_distance_deg, options.local_distance_deg):
-        return source
+        return source, source
     best = scan_depths(method, source, trial, free, journal)
     identify(method, best, trial)
     choose_defining(phases, options, trial, options.outlier_sigmas)
     if not has_near_stations(phases, options, trial):
-        return source
-    return approach(method, best, picks, free, no_belief(), journal)
+        return source, best
+    best = approach(method, best, picks, free, no_belief(), journal)
+    return best, best
 
 
 @kernel

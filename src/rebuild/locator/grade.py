@@ -18,13 +18,20 @@ class GradeLimits(NamedTuple):
     max_gap_deg: float
     max_secondary_gap_deg: float
     max_axis_km: float
+    max_misfit: float
 
 
 # A solution takes the first grade whose limits it meets. The rest, and every guided one, take D.
 RULE = {
-    "A": GradeLimits(min_stations=8, max_gap_deg=360, max_secondary_gap_deg=180, max_axis_km=10),
-    "B": GradeLimits(min_stations=6, max_gap_deg=220, max_secondary_gap_deg=360, max_axis_km=25),
-    "C": GradeLimits(min_stations=5, max_gap_deg=360, max_secondary_gap_deg=360, max_axis_km=60),
+    "A": GradeLimits(
+        min_stations=8, max_gap_deg=360, max_secondary_gap_deg=180, max_axis_km=10, max_misfit=1.5
+    ),
+    "B": GradeLimits(
+        min_stations=6, max_gap_deg=220, max_secondary_gap_deg=360, max_axis_km=25, max_misfit=2
+    ),
+    "C": GradeLimits(
+        min_stations=5, max_gap_deg=360, max_secondary_gap_deg=360, max_axis_km=60, max_misfit=3
+    ),
 }
 
 
@@ -46,6 +53,7 @@ def graded(solutions: pa.Table, min_quality: str | None) -> pa.Table:
         & (gap_deg <= limits.max_gap_deg)
         & (secondary_deg <= limits.max_secondary_gap_deg)
         & (axis_km <= limits.max_axis_km)
+        & ~(reals(solutions["misfit"]) > limits.max_misfit)
         for limits in RULE.values()
     ]
     rank = np.select(meets, [GRADES.index(grade) for grade in RULE], len(GRADES) - 1)
@@ -68,6 +76,6 @@ def with_grade(story: str, row: dict[str, Any], min_quality: str | None) -> str:
     elif row["guided"]:
         line = f"Quality {row['quality']}: the picks were too few to decide without the reported epicentre"
     else:
-        line = f"Quality {row['quality']}; secondary gap {row['secondary_gap_deg']}°"
+        line = f"Quality {row['quality']}; secondary gap {row['secondary_gap_deg']}°; misfit {row['misfit']}"
     first, gap, rest = story.partition("\n\n")
     return f"{first}\n  {line}{gap}{rest}"

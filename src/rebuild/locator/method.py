@@ -37,7 +37,7 @@ _ISC2011_OPTIONS = {
     "few_sites": 0,
     **dict.fromkeys(("variance_scale", "usual_misfit", "misfit_power"), 1.0),
     "prior_freedom": math.inf,
-    **dict.fromkeys(("near_share", "regional_share", "far_share", "speed_error"), 0.0),
+    **dict.fromkeys(("near_share", "regional_share", "far_share", "speed_error", "shared_bias"), 0.0),
 }
 # Each method's error model, and the options in which it differs from the settings and from the above.
 _METHODS: dict[str, tuple[Callable[[LocatorSettings], Errors], Mapping[str, Any]]] = {

@@ -268,6 +268,7 @@ OPTIONS = record_type(
     regional_share=real,
     far_share=real,
     speed_error=real,
+    shared_bias=real,
     search=flag,
     search_radius_deg=real,
     search_time_s=real,

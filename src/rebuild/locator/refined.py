@@ -5,6 +5,7 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rebuild.common.compiled import Array
 from rebuild.config.sections.method import LocatorSettings
 from rebuild.earth.layout import DISTANCES_DEG
 from rebuild.earth.phases import CURVE_NAMES
@@ -49,16 +50,23 @@ OPTIONS = {
     "few_sites": 10,
     # From `python -m benchmarks.ellipses`, then moved with ground truth in view; docs/method.md has both.
     "usual_misfit": 0.76,
-    "prior_freedom": 4.0,
-    "misfit_power": 2.0,
-    "variance_scale": 1.1,
-    "near_share": 0.3,
-    "regional_share": 0.6,
-    "far_share": 0.5,
-    "speed_error": 0.02,
+    "prior_freedom": 2.7,
+    "misfit_power": 1.55,
+    "variance_scale": 1.3,
+    "near_share": 0.06,
+    "regional_share": 0.42,
+    "far_share": 0.7,
+    "speed_error": 0.015,
+    "shared_bias": 0.02,
 }
 FREE_DEPTH_ERROR_SHARE = 0.5
 """Of the settings' limit in the crust. A depth that is less sure is better for having a prior."""
+
+
+def usual_error_s(is_s: Array, distance_deg: Array) -> Array:
+    """Of first arrivals, with the model's error. It is the yardstick of the misfit under every method."""
+    p_s, s_s = (np.interp(distance_deg, _DISTANCES_DEG, np.hypot(*each)) for each in (_FIRST_P_S, _FIRST_S_S))
+    return np.where(is_s, s_s, p_s)
 
 
 def errors(settings: LocatorSettings) -> Errors:

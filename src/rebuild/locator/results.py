@@ -1,5 +1,6 @@
 """The locator's arrays as columns of the catalogue and of the fits, rounded to meaningful digits."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from rebuild.locator.inversion.uncertainty import confidence_regions
 from rebuild.locator.method import error_scaling
 from rebuild.locator.quality import NETWORK_PREFIXES, is_gt5_candidate
 from rebuild.locator.records import DEFINING, DEPTH_TYPES, LOCATED, NETWORK, NO_PHASE, STATUSES
+from rebuild.locator.refined import usual_error_s
 from rebuild.tables import TIME
 
 _NETWORK_DECIMALS = {"nsta": 0, "gap_deg": 1, "secondary_gap_deg": 1}
@@ -44,6 +46,7 @@ def solution_columns(outcome: Outcome, settings: LocatorSettings) -> dict[str, A
         "longitude": rounded(longitude, 4),
         "depth_type": pa.array(DEPTH_TYPES).take(solutions["depth_type"].copy()),
         "ndef": solutions["ndef"].copy(),
+        "misfit": rounded(_misfits(outcome), 2),
         "guided": solutions["guided"].copy(),
         "author": pa.repeat(settings.author, len(solutions)),
         "gt5_candidate": is_gt5_candidate(outcome.networks[:, NETWORK_PREFIXES.index("local_")]),
@@ -59,6 +62,19 @@ def solution_columns(outcome: Outcome, settings: LocatorSettings) -> dict[str, A
             for name in NETWORK.names or ()
         }
     return columns
+
+
+def _misfits(outcome: Outcome) -> Array:
+    """NaN for an event with no defining P or S."""
+    picks, count = outcome.picks, len(outcome.solutions)
+    wave = np.array([name[0] if re.fullmatch("[PS][gbn]?", name) else "" for name in PHASE_NAMES])[
+        picks["phase"]
+    ]
+    used = (picks["use"] == DEFINING) & (wave != "")
+    sizes = picks["residual_s"][used] / usual_error_s(wave[used] == "S", picks["distance_deg"][used])
+    event = outcome.event[outcome.line[used]]
+    counts = np.bincount(event, minlength=count)
+    return np.where(counts > 0, np.sqrt(np.bincount(event, sizes**2, count) / np.maximum(counts, 1)), np.nan)
 
 
 def fit_columns(outcome: Outcome, back_azimuth_deg: Array, bases: Sequence[str]) -> dict[str, Any]:

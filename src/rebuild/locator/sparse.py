@@ -48,6 +48,12 @@ def overrules(event: Event, alone: Solution, picks: Array, guided: Solution, gui
 
 
 @inner_kernel
+def fits_far_better(rival: Array, picks: Array) -> bool:
+    """Of the same picks about two hypocentres. The gain must be decisive, and one for each pick."""
+    return _misfit(picks) - _misfit(rival) > max(DECISIVE_MISFIT, len(picks))
+
+
+@inner_kernel
 def _misfit(picks: Array) -> float:
     """Student's, over all picks, so that a solution gains nothing by leaving some out."""
     total = 0.0

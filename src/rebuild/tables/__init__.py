@@ -273,6 +273,7 @@ CATALOGUE = _schema(
     cluster=(TEXT, "The id of the first event of the cluster that it was relocated with; null if of none"),
     relative_error_km=(REAL, "Semi-major axis of the 90% ellipse of its place among its neighbours"),
     relative_depth_error_km=(REAL, "Half-width of the 90% interval of its depth among its neighbours"),
+    misfit=(REAL, "Rms of the defining P and S residuals, each over the usual error at its distance"),
 )
 
 

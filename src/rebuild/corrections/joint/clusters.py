@@ -17,6 +17,7 @@ REACH_SHARE, LONGEST_REACH_KM = 0.5, 50.0
 LEAST_OBSERVATIONS, LEAST_EVENTS = 5, 3
 TILE_OBSERVATIONS = 200_000
 _MARGIN_SHARE = 0.25
+_SPAN_ERRORS = 80  # standard errors. The model errs by a few percent of a separation.
 _LINKS, _THINNING = 6, 8
 
 
@@ -72,3 +73,27 @@ def tiles(members: Array, cluster: Indices) -> Iterator[Tile]:
         margin = near[np.sort(np.unique(near, return_index=True)[1])][: int(_MARGIN_SHARE * len(own))]
         both = np.sort(np.concatenate([own, margin]))
         yield Tile(cluster[both], np.isin(both, own))
+
+
+def compact_parts(places: Array, cluster: Indices) -> Iterator[Indices]:
+    """A solved cluster, cut until the relative errors hold for any two events of a part.
+
+    Events are linked in chains, and the model's error adds up along them.
+    """
+    waiting = [cluster[~np.isnan(places["error_km"][cluster])]]
+    while waiting:
+        if not len(own := waiting.pop()):
+            continue
+        points = hypocentres_km(places[own])
+        points -= points.mean(axis=0)
+        along = points @ np.linalg.eigh(points.T @ points)[1][:, -1]
+        if (
+            np.ptp(along) <= min(_SPAN_ERRORS * np.median(places["error_km"][own]), 2 * LONGEST_REACH_KM)
+            or len(own) < 2 * LEAST_EVENTS
+        ):
+            yield own
+            continue
+        before = np.clip(
+            (along < (along.min() + along.max()) / 2).sum(), LEAST_EVENTS, len(own) - LEAST_EVENTS
+        )
+        waiting += np.split(own[np.argsort(along, kind="stable")], [before])

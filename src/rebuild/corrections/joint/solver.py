@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from rebuild.common.compiled import Array, record_type
 from rebuild.corrections.joint.clusters import LEAST_OBSERVATIONS
+from rebuild.corrections.joint.copies import originals
 from rebuild.corrections.joint.differences import Sightings, predecessors, whitening
 from rebuild.corrections.joint.observations import Observations, PickRays
 from rebuild.corrections.joint.waveforms import FREEDOM, Correlations
@@ -32,11 +33,13 @@ PLACE = record_type(
 )
 ROUNDS = 8
 _RELINKED = (0, 2)
+# Once the sizes are learnt, an assumed depth goes back and stays, unless its standard error is within this.
+_DEPTHS_JUDGED, _RESOLVED_KM = 2, 4.0
 _LOOSENESS = 4.0  # the tie, in standard errors of the solution that it is to
 _SPEED_KM_S, _S_TO_P = 6.0, 1.73
 _FIRST_ROUGHNESS = 0.1  # at 1 km, as a share of a pick's prior error
 _WAVE_FREEDOM, _PATH_FREEDOM, _WILD = 2.0, 30.0, 5.0
-_LEAST_NOISE_S = 0.003
+_LEAST_NOISE_S, _SAME_ORIGIN_S = 0.003, 10.0
 # Roughness that looks like a move of the source is fitted away, and cannot be learnt. It is at least this
 # share of the time to cross a kilometre there.
 _LEAST_ROUGHNESS = 0.07
@@ -52,13 +55,21 @@ class _Sizes(NamedTuple):
     """The factors of the two that are its path's."""
 
 
+class _Equations(NamedTuple):
+    matrix: csr_array
+    """Makes differences of unit variance from the rows below."""
+    data: Array
+    event: Indices
+    slopes: Array
+
+
 def solve_tile(
     earth: Earth, observed: Observations, differences: Array, anchors: Array
 ) -> tuple[Array, Array]:
     """Each event's `PLACE`, and whether each of the `DIFFERENCE` records was used.
 
     `anchors` has the places that a cluster's skeleton gave to some of these events. With none, the events
-    keep their centre.
+    keep their centre. A copy of another event takes no part, and goes where that one goes.
     """
     members, observations = observed
     event = np.repeat(np.arange(len(members)), members["observations"])
@@ -66,6 +77,8 @@ def solve_tile(
     wave = earth.phases["arrives_as_s"][observations["phase"]].astype(np.int64)
     alone, rays = _single_event_places(members), PickRays(earth, members, observations, event)
     arrivals_s = observations["residual_s"] + rays.trace(alone, is_exact=True)[0]
+    if len(np.unique(original := originals(seen, members["time_s"], arrivals_s))) < len(members):
+        return _without_copies(earth, observed, differences, anchors, original)
     waveforms = Correlations(earth, members, observations, differences)
     is_anchor = ~np.isnan(anchors["error_km"])
     ties = np.where(is_anchor, anchors, alone).view(PLACE)
@@ -83,25 +96,44 @@ def solve_tile(
         sizes = sizes._replace(roughness_s2=roughness_s2)
         matrix = whitening(points, event, links, noise_s2, roughness_s2)
         extra, extra_slopes, extra_residuals = waveforms.equations(places, roughness_s2, number > 1)
-        step, covariance = _step(
+        equations = _Equations(
             block_diag([matrix, extra], format="csr") if len(extra_residuals) else matrix,
             np.append(matrix @ residual_s, extra_residuals),
             np.append(event, waveforms.event),
             np.vstack([slopes, extra_slopes]),
-            places,
-            ties,
         )
+        step, covariance = _step(equations, places, ties)
         _move(places, step * (1.0 if number < ROUNDS - 3 else 0.5), earth.top_km)  # times bend at boundaries
         left_s = residual_s - np.einsum("ij,ij->i", slopes, step[event])
         leverage = np.einsum("ij,ijk,ik->i", slopes, covariance[event], slopes)
         sizes, noise_s2 = _learn(matrix, left_s, leverage, noise_s2, (wave, path), sizes)
+        if number == _DEPTHS_JUDGED:
+            unresolved = members["is_assumed"] & (covariance[:, 3, 3] > _RESOLVED_KM**2)
+            ties[unresolved] = alone[unresolved]
+            ties["depth_error_km"][unresolved] = 0
+            places[unresolved] = ties[unresolved]
     linked = np.bincount(event[_column_squares(matrix) > 0], minlength=len(members)) >= LEAST_OBSERVATIONS
     if linked.any() and not is_anchor.any():
-        _recentre(places, alone, linked, earth.top_km)
-    covariance *= _UNKNOWN_NEIGHBOURS**2
+        _recentre(places, ties, linked, earth.top_km)
+    ties[unresolved] = alone[unresolved]  # to hold a depth does not make it known
+    covariance = _UNKNOWN_NEIGHBOURS**2 * _covariance(equations, ties)
     places["error_km"] = np.where(linked, np.sqrt(np.linalg.eigvalsh(covariance[:, 1:3, 1:3])[:, -1]), np.nan)
     places["depth_error_km"] = np.sqrt(covariance[:, 3, 3]) * (alone["depth_error_km"] > 0)
     return places, waveforms.is_used
+
+
+def _without_copies(
+    earth: Earth, observed: Observations, differences: Array, anchors: Array, original: Indices
+) -> tuple[Array, Array]:
+    (members, observations), is_kept = observed, original == np.arange(len(original))
+    number, is_used = np.cumsum(is_kept) - 1, is_kept[differences["first"]] & is_kept[differences["second"]]
+    among = differences[is_used]
+    among["first"], among["second"] = number[among["first"]], number[among["second"]]
+    kept = Observations(members[is_kept], observations[np.repeat(is_kept, members["observations"])])
+    places, is_used[is_used.copy()] = solve_tile(earth, kept, among, anchors[is_kept])
+    places, lead_s = places[number[original]], members["time_s"][original] - members["time_s"]
+    places["late_s"] += np.where(np.abs(lead_s) < _SAME_ORIGIN_S, lead_s, 0.0)
+    return places, is_used
 
 
 def no_places(count: int) -> Array:
@@ -116,23 +148,29 @@ def _single_event_places(members: Array) -> Array:
     return places
 
 
-def _step(
-    matrix: csr_array, data: Array, event: Indices, slopes: Array, places: Array, ties: Array
-) -> tuple[Array, Array]:
-    """The Gauss-Newton step, and each event's covariance if its neighbours were known."""
-    count, error_km, deep_km = len(places), ties["error_km"], ties["depth_error_km"]
-    errors = np.column_stack(
-        [10 * np.hypot(error_km, deep_km) / _SPEED_KM_S, error_km, error_km, np.maximum(deep_km, 1e-6)]
-    )
-    tie = (_LOOSENESS * errors) ** -2.0
+def _stiffness(ties: Array) -> Array:
+    error_km, deep_km = ties["error_km"], ties["depth_error_km"]
+    errors = [10 * np.hypot(error_km, deep_km) / _SPEED_KM_S, error_km, error_km, np.maximum(deep_km, 1e-6)]
+    return np.asarray((_LOOSENESS * np.column_stack(errors)) ** -2.0)
+
+
+def _covariance(equations: _Equations, ties: Array) -> Array:
+    """Each event's, if its neighbours were known."""
+    (matrix, _, event, slopes), count, tie = equations, len(ties), _stiffness(ties)
+    weighted, blocks = slopes * _column_squares(matrix)[:, None], np.zeros((count, 4, 4))
+    for i, j in np.ndindex(4, 4):
+        blocks[:, i, j] = np.bincount(event, weighted[:, i] * slopes[:, j], count) + (i == j) * tie[:, i]
+    return np.linalg.inv(blocks)
+
+
+def _step(equations: _Equations, places: Array, ties: Array) -> tuple[Array, Array]:
+    """The Gauss-Newton step, and the `_covariance`."""
+    (matrix, data, event, slopes), count, tie = equations, len(places), _stiffness(ties)
     columns = 4 * event[:, None] + np.arange(4)
     design = csr_array(
         (slopes.ravel(), columns.ravel(), 4 * np.arange(len(event) + 1)), (len(event), 4 * count)
     )
-    weighted, blocks = slopes * _column_squares(matrix)[:, None], np.zeros((count, 4, 4))
-    for i, j in np.ndindex(4, 4):
-        blocks[:, i, j] = np.bincount(event, weighted[:, i] * slopes[:, j], count) + (i == j) * tie[:, i]
-    covariance, back, gather = np.linalg.inv(blocks), matrix.T, design.T
+    covariance, back, gather = _covariance(equations, ties), matrix.T, design.T
 
     def normal(step: Array) -> Array:
         return np.asarray(gather @ (back @ (matrix @ (design @ step))) + tie.ravel() * step)
@@ -143,7 +181,7 @@ def _step(
     system, guess = (LinearOperator((4 * count,) * 2, f, dtype=float) for f in (normal, event_by_event))
     pull = gather @ (back @ data) + (tie * _offsets(places, ties)).ravel()
     step = cg(system, pull, rtol=1e-3, maxiter=100, M=guess)[0].reshape(-1, 4)
-    return step * np.column_stack([np.ones((count, 3)), deep_km > 0]), covariance
+    return step * np.column_stack([np.ones((count, 3)), ties["depth_error_km"] > 0]), covariance
 
 
 def _learn(

@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from rebuild.common.compiled import Array, inner_kernel, kernel
+from rebuild.earth.geodesy import KM_PER_DEGREE
 from rebuild.locator.forward.prediction import term_of
 from rebuild.locator.inversion.constraints import Belief, add_belief
 from rebuild.locator.inversion.covariance import whitening_for
-from rebuild.locator.inversion.equations import PARAMETERS, RESIDUAL, normal_equations
+from rebuild.locator.inversion.equations import EAST, NORTH, PARAMETERS, RESIDUAL, normal_equations
 from rebuild.locator.inversion.iteration import Fit, linearise, model_covariance
 from rebuild.locator.records import DEFINING, Method, Options, Pick
 
 # Waves that stay in the crust, those of the uppermost mantle and steep ones each meet their own structure.
 NEAR_GROWN_DEG, CRUST_ENDS_DEG, LID_ENDS_DEG = 1.0, (1.5, 3.0), (17.0, 25.0)
 LONGEST_IN_CRUST_S, S_TO_P_TIME = 25.0, 1.73
+LONGEST_BLIND_KM = 50.0  # longer paths sample enough ground for the patterns to stand for them
 PATTERNS = 8
 """Three ranges of distance by two directions, then the speeds of P and of S."""
 
@@ -52,7 +54,42 @@ def solution_covariance(method: Method, fit: Fit, picks: Array, free: Array, bel
         for i in range(PARAMETERS):
             for j in range(PARAMETERS):
                 widened[i, j] += own * shift[i] * shift[j]
+    if free[EAST]:
+        _raise_axes(widened, options.shared_bias * _blind_path_km(method, picks))
     return widened
+
+
+@inner_kernel
+def _blind_path_km(method: Method, picks: Array) -> float:
+    """How far the waves go before three stations can hold the epicentre.
+
+    A crust that is faster to one side moves the epicentre by a part of this, however many stations there
+    are, and however well they fit. What a correction has measured of a path does not count.
+    """
+    first, second, third, site = LONGEST_BLIND_KM, LONGEST_BLIND_KM, LONGEST_BLIND_KM, -1
+    for i in range(len(picks)):
+        pick = picks[i]
+        if pick.use == DEFINING and pick.site != site:
+            row, site = term_of(method.earth.terms, pick, pick.phase), pick.site
+            left = method.earth.terms[row].model_share if row >= 0 else 1.0
+            km = left * min(KM_PER_DEGREE * pick.distance_deg, LONGEST_BLIND_KM)
+            first, second, third = min(first, km), min(second, max(first, km)), min(third, max(second, km))
+    return third
+
+
+@inner_kernel
+def _raise_axes(covariance: Array, least_km: float) -> None:
+    """Widen the epicentre's ellipse until neither standard error is less than this."""
+    east, north, both = covariance[EAST, EAST], covariance[NORTH, NORTH], covariance[EAST, NORTH]
+    middle, half = (east + north) / 2, math.hypot((east - north) / 2, both)
+    least = least_km * least_km
+    lack = least - (middle - half)
+    if lack > 0:
+        kept = max(1 - lack / (2 * half), 0.0) if half > 0 else 0.0
+        middle = least + kept * half
+        covariance[EAST, EAST] = middle + kept * (east - north) / 2
+        covariance[NORTH, NORTH] = middle - kept * (east - north) / 2
+        covariance[EAST, NORTH] = covariance[NORTH, EAST] = kept * both
 
 
 @inner_kernel

@@ -18,7 +18,14 @@ from rebuild.common.compiled import Array
 from rebuild.common.errors import Problem
 from rebuild.common.storage import read_json
 from rebuild.config.paths import named_files
-from rebuild.corrections.joint.clusters import TILE_OBSERVATIONS, Tile, find_clusters, skeleton, tiles
+from rebuild.corrections.joint.clusters import (
+    TILE_OBSERVATIONS,
+    Tile,
+    compact_parts,
+    find_clusters,
+    skeleton,
+    tiles,
+)
 from rebuild.corrections.joint.observations import HELD_DEPTHS, MEMBER, Observations, hypocentres_of, observe
 from rebuild.corrections.joint.solver import PLACE, no_places, solve_tile
 from rebuild.earth.geodesy import positions
@@ -42,14 +49,14 @@ from rebuild.stages.shards import (
     span_items,
     write_table,
 )
-from rebuild.tables import LOCATED, BulletinTables, Indices, Relocation, is_true, with_columns
+from rebuild.tables import LOCATED, BulletinTables, Indices, Relocation, is_true, reals, with_columns
 
 _ELLIPSE_SIGMAS, _INTERVAL_SIGMAS = np.sqrt(-2 * np.log(0.1)), NormalDist().inv_cdf(0.95)
 _UNUSED = "differential times with no weight, no pick at their station, or events not solved together"
 # A held hypocentre has none of these, and its absolute errors are no smaller for its neighbours'.
 _AS_ALONE = (
     *("status", "depth_error_km", "time_error_s", "smaj_km", "smin_km", "strike_deg", "ellipse_confidence"),
-    *("grid_latitude", "grid_longitude", "quality", "guided", "depth_type"),
+    *("grid_latitude", "grid_longitude", "quality", "misfit", "guided", "depth_type"),
 )
 _TASK = "Relocating clusters"
 
@@ -70,13 +77,9 @@ def plan_observing(job: RunJob) -> Work:
 
     def find_the_clusters(entries: dict[str, Entry]) -> Made:
         store.join_observations(entries)
-        tables, problems = (folder.events_table("events", month) for month in shards), list[Problem]()
-        ids = pa.concat_tables(read_table(path, ["event_id"]) for path in tables)["event_id"]
+        ids, problems = _event_ids(folder), list[Problem]()
         differences = store.write_differences(job.settings.joint.differential_times, ids, problems)
-        clusters, first = find_clusters(store.members), np.full(len(ids), -1)
-        for events in clusters:
-            first[events] = events.min()
-        write_table(pa.table({"event_id": ids.take(pa.array(first, mask=first < 0))}), store.names)
+        clusters = find_clusters(store.members)
         store.write_part(
             "clusters",
             np.concatenate([[], *clusters]).astype(int),
@@ -135,6 +138,11 @@ def plan_months(job: RunJob) -> Work:
     )
 
 
+def _event_ids(folder: RunFolder) -> pa.ChunkedArray:
+    paths = (folder.events_table("events", month) for month in merged_months(folder))
+    return pa.concat_tables(read_table(path, ["event_id"]) for path in paths)["event_id"]
+
+
 def _wanted(job: RunJob) -> str:
     """The fingerprint of every month, since any change may reach them all."""
     content = checksums(*merged_months(job.folder).values(), *final_results(job).values())
@@ -183,6 +191,12 @@ def _solving(job: RunJob, cut: Callable[[Array, Indices], list[Tile]], after: st
             events, own = store.read_part(key)
             places[events] = own
         places.tofile(store.places(job.step))
+        if after == "clusters":
+            first = np.full(len(places), -1)
+            for part in (part for cluster in clusters for part in compact_parts(places, cluster)):
+                first[part] = part.min()
+            names = _event_ids(job.folder).take(pa.array(first, mask=first < 0))
+            write_table(pa.table({"event_id": names}), store.names)
         return Made({}, {"used": sum(entry["facts"]["used"] for entry in entries.values())})
 
     items = [Item(f"{job.step}-{k}", every[run], sum(costs[run])) for k, run in runs]
@@ -235,6 +249,7 @@ def _at_places(
     )
     catalogue, fits = procedure.relocator.relocation_at(bulletin, held, alone)
     was_default = ~is_true(pc.is_in(alone["depth_type"], pa.array(["free", *HELD_DEPTHS])))
+    was_default &= places["depth_km"] != reals(alone["depth_km"])
     deep_km = np.where(places["depth_error_km"] > 0, _INTERVAL_SIGMAS * places["depth_error_km"], np.nan)
     columns = {name: alone[name] for name in _AS_ALONE} | {
         "latitude": rounded(latitude, 5),
