@@ -1,5 +1,9 @@
 """Local models and joint relocation, on a published benchmark and on synthetic clusters."""
 
+from dataclasses import replace
+from rebuild.corrections.joint.solver import PLACE
+from rebuild.formats.bulletins.registry import read_bulletin
+from rebuild.tables import with_columns
 import runpy
 from datetime import timedelta
 
@@ -128,6 +132,31 @@ def test_a_cluster_is_sharpened_about_its_centre_and_a_lone_event_is_left(swarm)
     assert together[60] == alone[60]
     assert [row["smaj_km"] for row in together] == [row["smaj_km"] for row in alone]
     assert relocated(home, "--joint", "--cores", 1, "--set", "jobs.chunk_lines=200")[0] == together
+
+
+def test_copies_of_events_do_not_shrink_their_errors(swarm):
+    home, _ = swarm
+    once, _ = relocated(home, "--joint")
+    bulletin = BulletinTables.concat(list(read_bulletin(home / "swarm.isf", [])))
+    renamed = {
+        name: with_columns(table, {"event_id": [f"9{text}0" for text in table["event_id"].to_pylist()]})
+        for name in ("events", "origins", "arrivals")
+        if (table := getattr(bulletin, name))
+    }
+    write_bulletin([replace(bulletin, **renamed)], home / "copies.isf", Settings().output)
+    twice = {row["event_id"]: row for row in relocated(home, "--joint", "copies.isf", "--set", "merge.group=false")[0]}
+    assert len(twice) == 2 * len(once)
+    ratios = [float(twice[row["event_id"]]["relative_error_km"]) / float(row["relative_error_km"]) for row in once[:60]]
+    assert np.median(ratios) == pytest.approx(1, abs=0.15)
+
+
+def test_a_long_chain_is_cut_into_parts_for_which_its_errors_hold():
+    places = np.zeros(500, PLACE)
+    along = np.linspace(0, 490, 500) / 6371
+    places["x"], places["y"], places["error_km"] = np.cos(along), np.sin(along), 0.5
+    parts = list(clusters.compact_parts(places, np.arange(500)))
+    assert sorted(np.concatenate(parts)) == list(range(500))
+    assert all(20 < 6371 * np.ptp(along[part]) <= 40 for part in parts)
 
 
 def test_tiles_leave_no_seams(swarm, monkeypatch):
