@@ -1,10 +1,7 @@
 """Local models and joint relocation, on a published benchmark and on synthetic clusters."""
 
-from dataclasses import replace
-from rebuild.corrections.joint.solver import PLACE
-from rebuild.formats.bulletins.registry import read_bulletin
-from rebuild.tables import with_columns
 import runpy
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -17,9 +14,10 @@ from synthetic import NOON, event, hypocentre, moved
 
 from rebuild.config import Settings
 from rebuild.corrections.joint import clusters
-from rebuild.formats.bulletins.registry import write_bulletin
+from rebuild.corrections.joint.solver import PLACE
+from rebuild.formats.bulletins.registry import read_bulletin, write_bulletin
 from rebuild.stages.relocate.loading import load_relocator
-from rebuild.tables import BulletinTables
+from rebuild.tables import BulletinTables, with_columns
 
 SPEEDS_KM_S = {"P": 5.0, "S": 2.9}
 CENTRE = hypocentre(58.0, 10.0)
@@ -144,9 +142,15 @@ def test_copies_of_events_do_not_shrink_their_errors(swarm):
         if (table := getattr(bulletin, name))
     }
     write_bulletin([replace(bulletin, **renamed)], home / "copies.isf", Settings().output)
-    twice = {row["event_id"]: row for row in relocated(home, "--joint", "copies.isf", "--set", "merge.group=false")[0]}
+    twice = {
+        row["event_id"]: row
+        for row in relocated(home, "--joint", "copies.isf", "--set", "merge.group=false")[0]
+    }
     assert len(twice) == 2 * len(once)
-    ratios = [float(twice[row["event_id"]]["relative_error_km"]) / float(row["relative_error_km"]) for row in once[:60]]
+    ratios = [
+        float(twice[row["event_id"]]["relative_error_km"]) / float(row["relative_error_km"])
+        for row in once[:60]
+    ]
     assert np.median(ratios) == pytest.approx(1, abs=0.15)
 
 

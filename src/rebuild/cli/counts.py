@@ -42,12 +42,14 @@ def report_advice(intake: Mapping[str, int], settings: Settings) -> None:
         or 2 * regional <= located
         or settings.locator.method != "isc2011"
         or settings.model.local
+        or settings.learning.enabled
+        or settings.learning.learnt
     ):
         return
     print(
         f"Advice: this bulletin is mostly {'local' if 2 * local > located else 'local or regional'},",
-        "and these settings are made for a worldwide one. Try `--set locator.method=refined`,",
-        "with `--model FILE` if the network has a velocity model, and `--joint` for clusters.",
+        "and these settings are made for a worldwide one. Try `--learn`, or `--set locator.method=refined`",
+        "with `--model FILE`, and add `--joint` for clusters.",
         "`rebuild compare` then says which run is better.",
         flush=True,
     )

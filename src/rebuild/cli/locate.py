@@ -13,6 +13,8 @@ from rebuild.cli.options import (
     DepthGrid,
     Inputs,
     Joint,
+    Learn,
+    Learnt,
     Model,
     Output,
     Stations,
@@ -38,10 +40,21 @@ def locate(
     cores: Cores = None,
     model: Model = None,
     joint: Joint = False,
+    learn: Learn = False,
+    learnt: Learnt = None,
 ) -> None:
     """Relocate bulletins into one file, with no workflow."""
     settings = settings_from(
-        config, assignments, depth_grid, model, joint, inputs=inputs, stations=stations, strict=strict
+        config,
+        assignments,
+        depth_grid,
+        model,
+        joint,
+        learn,
+        learnt,
+        inputs=inputs,
+        stations=stations,
+        strict=strict,
     )
 
     from rebuild.tasks import locate as task

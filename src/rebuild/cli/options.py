@@ -38,6 +38,10 @@ Stations = Annotated[
 ]
 DepthGrid = Annotated[Path | None, Option("--depth-grid", metavar="PATH", help="A default-depth grid.")]
 Model = Annotated[Path | None, Option("--model", metavar="FILE", help="A layered model for near stations.")]
+Learn = Annotated[
+    bool, Option("--learn", help="Learn layers, corrections and pick errors from the bulletin.")
+]
+Learnt = Annotated[Path | None, Option(metavar="DIR", help="Apply the `learnt` folder of an earlier run.")]
 Joint = Annotated[bool, Option("--joint", help="Relocate neighbouring events together.")]
 Strict = Annotated[
     bool, Option("--strict", help="Exit with 2 if an input is cut short or a part of it is set aside.")
@@ -65,12 +69,15 @@ def settings_from(
     depth_grid: Path | None = None,
     model: Path | None = None,
     joint: bool = False,
+    learn: bool = False,
+    learnt: Path | None = None,
     **flags: Any,
 ) -> "Settings":
     """Flags win over `--set`, and that over `--config`."""
     from rebuild.config import load_settings
 
     flags |= {"locator.depth_grid": depth_grid, "model.local": model, "joint.enabled": joint}
+    flags |= {"learning.enabled": learn, "learning.learnt": learnt}
     given = {key: value for key, value in flags.items() if value}
     return load_settings([config] if config else [], assignments or [], given)
 

@@ -13,6 +13,8 @@ from rebuild.cli.options import (
     DepthGrid,
     Inputs,
     Joint,
+    Learn,
+    Learnt,
     Model,
     Stations,
     Strict,
@@ -40,6 +42,8 @@ def run(
     dry_run: Annotated[bool, Option("--dry-run", help="Say what would run, and why.")] = False,
     model: Model = None,
     joint: Joint = False,
+    learn: Learn = False,
+    learnt: Learnt = None,
 ) -> None:
     """Run the whole workflow, doing only what has changed.
 
@@ -55,6 +59,8 @@ def run(
         depth_grid,
         model,
         joint,
+        learn,
+        learnt,
         inputs=inputs,
         stations=stations,
         strict=strict,

@@ -27,7 +27,7 @@ def report_run(summary: RunSummary, settings: Settings, elapsed_s: float) -> Non
     events, months = counted(summary.events, "event"), counted(summary.months, "month")
     print(f"Located {summary.located:,} of {events} in {months} ({elapsed_s:.0f} s).")
     report_grades(summary.intake)
-    print(*filter(None, [summary.twins, summary.verdict]), sep="\n")
+    print(*filter(None, [summary.learnt, summary.twins, summary.verdict]), sep="\n")
     if summary.synthetic:
         print("SYNTHETIC DATA: this bulletin holds simulated events. Do not cite it as real seismicity.")
     print("Relocated by this run:" if summary.jobs else "Nothing had changed. Relocated by this run:")

@@ -15,6 +15,8 @@ from rebuild.cli.options import (
     DepthGrid,
     Inputs,
     Joint,
+    Learn,
+    Learnt,
     Model,
     Stations,
     Strict,
@@ -51,6 +53,8 @@ def validate(
     cores: Cores = None,
     model: Model = None,
     joint: Joint = False,
+    learn: Learn = False,
+    learnt: Learnt = None,
     workflow: Annotated[
         bool, Option("--workflow", help="Locate as `run` does, with the merge and the second pass.")
     ] = False,
@@ -60,7 +64,16 @@ def validate(
     If INPUT is a run's folder, and nothing says how to locate, its catalogue is scored as it stands.
     """
     settings = settings_from(
-        config, assignments, depth_grid, model, joint, inputs=inputs, stations=stations, strict=strict
+        config,
+        assignments,
+        depth_grid,
+        model,
+        joint,
+        learn,
+        learnt,
+        inputs=inputs,
+        stations=stations,
+        strict=strict,
     )
     methods = list(dict.fromkeys(name.strip().lower() for name in method or [settings.locator.method]))
     known = get_args(type(settings.locator).model_fields["method"].annotation)

@@ -1,9 +1,9 @@
 """All the settings of a run."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from rebuild.config.section import Section
 from rebuild.config.sections.calibration import CalibrationSettings, JointSettings, StationTermSettings
@@ -12,6 +12,7 @@ from rebuild.config.sections.comparison import ComparisonSettings
 from rebuild.config.sections.download import DownloadSettings
 from rebuild.config.sections.grid import GridSettings
 from rebuild.config.sections.homogenise import HomogeniseSettings
+from rebuild.config.sections.learning import LearningSettings
 from rebuild.config.sections.likelihood import LikelihoodSettings
 from rebuild.config.sections.magnitudes import MagnitudeSettings
 from rebuild.config.sections.merge import MergeSettings
@@ -55,6 +56,7 @@ class Settings(Section):
     model: ModelSettings = ModelSettings()
     locator: LocatorSettings = LocatorSettings()
     regional: RegionalSettings = RegionalSettings()
+    learning: LearningSettings = LearningSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     station_terms: StationTermSettings = StationTermSettings()
     joint: JointSettings = JointSettings()
@@ -71,6 +73,12 @@ class Settings(Section):
     jobs: JobSettings = JobSettings()
     dask: DaskSettings = DaskSettings()
     slurm: SlurmSettings = SlurmSettings()
+
+    @model_validator(mode="after")
+    def _learning_implies_refined(self) -> Self:
+        if (self.learning.enabled or self.learning.learnt) and "method" not in self.locator.model_fields_set:
+            self.__dict__["locator"] = self.locator.model_copy(update={"method": "refined"})
+        return self
 
     @field_validator("inputs", "stations", mode="before")
     @classmethod

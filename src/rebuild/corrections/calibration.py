@@ -87,6 +87,9 @@ def residuals_about(task: Task, truth: pa.Table) -> pa.Table:
     deep_km = np.where(has_depth, error_km, position_errors_km(outcome.solutions)[1])
     late_s = np.nan_to_num(outcome.seeds.time_s - seconds(truth["time"]) + outcome.solutions["time_s"])
     added_s = late_s[outcome.event[outcome.line]]
+    for earlier in task.model.corrections.values():  # calibration is added to them
+        if (terms := earlier.terms(task.model.earth, task.bulletin, outcome)) is not None:
+            added_s -= by_pick(outcome, terms, "time_s", np.full(len(truth), True))
     return residuals_of(task, outcome, added_s, error_km, deep_km)
 
 

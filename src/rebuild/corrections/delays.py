@@ -17,7 +17,8 @@ from rebuild.locator.records import Earth
 
 def load(settings: Settings, learnt: Mapping[str, Path], problems: list[Problem]) -> Correction | None:
     delays_s = read_delays(settings.model, problems)
-    return StationDelays(delays_s, str(settings.model.delays or "")) if delays_s else None
+    name = "" if settings.learning.enabled else str(settings.model.delays or "")
+    return StationDelays(delays_s, name) if delays_s else None
 
 
 class StationDelays(Correction):

@@ -58,7 +58,8 @@ def _summed(parts: list[Array]) -> Array:
     terms = terms[np.lexsort((terms["phase"], terms["pick"]))]
     starts = np.flatnonzero(np.diff(terms["pick"], prepend=-1) | np.diff(terms["phase"], prepend=-1))
     summed = terms[starts]
-    for field, combine in (("time_s", np.add), ("model_share", np.minimum), ("error_s", np.hypot)):
+    ways = {"time_s": np.add, "model_share": np.minimum, "error_s": np.hypot, "pick_s": np.maximum}
+    for field, combine in ways.items():
         summed[field] = combine.reduceat(terms[field], starts)
     return summed
 

@@ -73,6 +73,7 @@ TERM = record_type(
     time_s=real,  # added to the predicted time
     model_share=real,  # the share of the model error (not of its variance) that is left
     error_s=real,  # the term's own error, independent from site to site
+    pick_s=real,  # if above zero, the measured error of such picks, in place of the prior one
 )
 
 PHASE = record_type(

@@ -56,6 +56,15 @@ class RunFolder(Folder):
         return self.root / "comparison"
 
     @property
+    def learnt(self) -> Path:
+        return self.root / "learnt"
+
+    @property
+    def learnt_for_twins(self) -> Path:
+        """The same, but from none of the events that have twins."""
+        return self.work / "learnt-for-twins"
+
+    @property
     def twins(self) -> Path:
         return self.root / "twins" / "pairs.csv"
 

@@ -22,8 +22,8 @@ from rebuild.stages.shards import (
     input_problems,
     merged_months,
     plan_chunks,
-    read_chunk,
     read_rows,
+    read_span,
     read_table,
     table_writer,
 )
@@ -109,18 +109,27 @@ def read_events(
     job: RunJob, results: Mapping[str, Entry], events: Iterable[tuple[str, str]]
 ) -> tuple[BulletinTables, pa.Table]:
     """Some events, each given by its month and id, and their catalogue rows. Little else is read."""
-    folder, shards, bulletins, rows = job.folder, merged_months(job.folder), [], [CATALOGUE.empty_table()]
+    folder, chunks = job.folder, _chunks_of(job.folder, events)
+    verify(folder, [results[chunk.month]["files"] for chunk in chunks])
+    rows = [
+        read_rows(catalogue_file(folder, results[c.month]), c.rows["events"]).take(c.only) for c in chunks
+    ]
+    return read_span(folder, chunks), pa.concat_tables([CATALOGUE.empty_table(), *rows])
+
+
+def read_bulletin_of(folder: RunFolder, events: Iterable[tuple[str, str]]) -> BulletinTables:
+    """The same events alone."""
+    return read_span(folder, _chunks_of(folder, events))
+
+
+def _chunks_of(folder: RunFolder, events: Iterable[tuple[str, str]]) -> list[Chunk]:
+    shards, chunks = merged_months(folder), list[Chunk]()
     for month, own in groupby(sorted(events), itemgetter(0)):
-        verify(folder, [shards[month]["files"], results[month]["files"]])
+        verify(folder, [shards[month]["files"]])
         ids = read_table(folder.events_table("events", month), ["event_id"])["event_id"]
         only = np.flatnonzero(is_true(pc.is_in(ids, pa.array([name for _, name in own]))))
-        for chunk in plan_chunks(folder, month, _FEW_LINES, only):
-            if chunk.is_wanted:
-                bulletins.append(read_chunk(folder, chunk))
-                rows.append(
-                    read_rows(catalogue_file(folder, results[month]), chunk.rows["events"]).take(chunk.only)
-                )
-    return BulletinTables.concat(bulletins), pa.concat_tables(rows)
+        chunks += [chunk for chunk in plan_chunks(folder, month, _FEW_LINES, only) if chunk.is_wanted]
+    return chunks
 
 
 def parted(relocation: Relocation, bulletins: Iterable[BulletinTables]) -> Iterator[Relocation]:

@@ -4,30 +4,32 @@ Nothing that a twin uses comes from its own event's picks. The default depths ar
 sample, corrections never take an event's own residuals, and joint relocation has twins in the sample's place.
 """
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from rebuild.analysis.twins.pairs import LEAST_PAIRS, PAIRS, pair_up, summarise_twins, twins_in_words
-from rebuild.analysis.twins.splitting import COUNTED_COLUMNS, Twins, split_events, well_recorded
+from rebuild.analysis.twins.splitting import Twins, split_events
 from rebuild.common.compiled import Array
 from rebuild.corrections.joint.observations import hypocentres_of
 from rebuild.engine.ledger import Entry, Made, checksums, entries_of, record_files
-from rebuild.engine.work import Item, Work
+from rebuild.engine.work import Work
 from rebuild.engine.workers import Workers
+from rebuild.formats.models.learnt import has_lesson
 from rebuild.locator.records import NO_PHASE
 from rebuild.locator.results import solution_columns
 from rebuild.locator.start.seeds import is_start
-from rebuild.stages.folder import RunFolder, RunJob
+from rebuild.stages.folder import RunJob
 from rebuild.stages.grid import write_grid
 from rebuild.stages.relocate.loading import prepare_caches
-from rebuild.stages.relocate.procedure import procedure_of
+from rebuild.stages.relocate.procedure import Procedure, procedure_of
 from rebuild.stages.relocate.relocator import Relocator
 from rebuild.stages.results import FIRST_PASS, JOINT, final_results, read_events
-from rebuild.stages.shards import merged_months, read_rows, span_items, total
+from rebuild.stages.sampling import lots_of, surveying, twin_sample
+from rebuild.stages.shards import merged_months
 from rebuild.stages.table_files import write_rounded
 from rebuild.tables import CATALOGUE, LOCATED, BulletinTables, is_true, make_table
 from rebuild.tables.groups import group_median
@@ -42,37 +44,28 @@ def plan(job: RunJob) -> Work:
         return Work(reduce=lambda _: Made(kept["files"], kept["facts"]))
     why_none = "the epicentres are held" if locator.fix_hypocentre or locator.fix_epicentre else ""
     why_none = why_none if job.settings.twins.enabled else "twins.enabled is false"
-    size = min(job.settings.twins.events, total(shards, "events") // 3)
 
     def measure(surveys: dict[str, Entry]) -> Made:
-        drawn = sorted(tuple(row) for survey in surveys.values() for row in survey["facts"]["events"])[:size]
-        is_enough = len(drawn) >= LEAST_PAIRS
-        pairs = _pairs(job, [row[1:] for row in drawn]) if is_enough else PAIRS.empty_table()
+        drawn = twin_sample(job, lots_of(surveys))
+        pairs = _pairs(job, [(lot.month, lot.event_id) for lot in drawn]) if drawn else PAIRS.empty_table()
         few = f"that needs {LEAST_PAIRS} events with 12 stations, among {3 * LEAST_PAIRS} in all"
         write_rounded(pairs, folder.twins)
         write_rounded(summarise_twins(pairs), folder.twin_summary)
-        words = twins_in_words(pairs, why_none or ("" if is_enough else few))
+        words = twins_in_words(pairs, why_none or ("" if drawn else few))
         return Made(record_files(folder, [folder.twins, folder.twin_summary]), {"words": words})
 
-    return Work(
-        items=[] if why_none else [item._replace(reads=()) for item in span_items(folder, shards)],
-        map=partial(_survey, folder, size),
-        reduce=lambda surveys: job.refresh("pairs", wanted, partial(measure, surveys)),
-        ease=np.inf,
-    )
+    work = Work() if why_none else surveying(job)
+    return replace(work, reduce=lambda surveys: job.refresh("pairs", wanted, partial(measure, surveys)))
 
 
-def _survey(folder: RunFolder, size: int, spans: list[Item]) -> list[Made]:
-    """The hash, month and id of each span's well-recorded events, as far as they may be drawn."""
-    made = []
-    for _, span, *_ in spans:
-        found: list[Any] = []
-        for month, rows, *_ in span:
-            lines = read_rows(folder.events_table("arrivals", month), rows.get("arrivals"), COUNTED_COLUMNS)
-            ids, lots = well_recorded(lines)
-            found += [(lot, month, name) for name, lot in zip(ids, lots.tolist(), strict=True)]
-        made.append(Made({}, {"events": sorted(found)[:size]}))
-    return made
+def _without(job: RunJob, ids: pa.Array) -> Procedure:
+    """The run's way of locating, with nothing learnt from these events."""
+    if has_lesson((procedure := procedure_of(job)).settings):
+        is_ours = job.settings.learning.enabled
+        return procedure.taught(job.folder.learnt_for_twins, "twins") if is_ours else procedure
+    first_pass = entries_of(job.folder, FIRST_PASS, merged_months(job.folder))
+    write_grid(job, list(first_pass.values()), grid := job.scratch / "grid.zarr", without=ids)
+    return procedure.on_grid(grid, ids.to_pylist())
 
 
 def _pairs(job: RunJob, sample: list[tuple[str, str]]) -> pa.Table:
@@ -84,9 +77,7 @@ def _pairs(job: RunJob, sample: list[tuple[str, str]]) -> pa.Table:
     edited = bulletin.event_of(bulletin.origins)[is_start(bulletin.origins)]
     bulletin = bulletin.take(np.setdiff1d(np.arange(len(bulletin)), edited))
     ids = bulletin.events["event_id"].combine_chunks()
-    first_pass = entries_of(job.folder, FIRST_PASS, merged_months(job.folder))
-    write_grid(job, list(first_pass.values()), grid := job.scratch / "grid.zarr", without=ids)
-    relocator = procedure_of(job).on_grid(grid, ids.to_pylist()).relocator
+    relocator = _without(job, ids).relocator
     splits = split_events(bulletin, relocator.places(bulletin, [])) if len(bulletin) else {}
     halves = [each for twins in splits.values() for each in (twins, Twins(*twins[::-1]))]
     with Workers(job.settings, job.cores, 0, None) as workers:

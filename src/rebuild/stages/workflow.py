@@ -53,6 +53,17 @@ STAGES = (
         when_following="only months with reports to join, loose readings or edits",
     ),
     Stage(
+        name="learn",
+        about="Learn layers, corrections and pick errors from a sample of the bulletin.",
+        module="rebuild.stages.learn",
+        steps=_only_if(lambda settings: settings.learning.enabled or settings.learning.learnt, _ONE_JOB),
+        writes=("learnt",),
+        settings=("learning", "twins", "grid"),
+        cost=lambda settings: Cost(2e-6, 100e-6, whole_catalogue=True),
+        parallel=False,
+        when_following="if any event changed",
+    ),
+    Stage(
         name="calibrate",
         about="Measure the residuals of the events whose hypocentres are known.",
         module="rebuild.stages.calibrate",

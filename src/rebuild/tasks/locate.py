@@ -45,7 +45,7 @@ from rebuild.stages.shards import (
 )
 from rebuild.tables import BULLETIN_SCHEMAS, BulletinTables
 
-_LEARNING = ("calibrate", "station_terms")
+_LEARNING = ("learn", "calibrate", "station_terms")
 _ONE_PASS = ("relocate", "joint", "thresholds", "mw_fit")
 
 
@@ -94,6 +94,8 @@ def located(job: RunJob, whole: bool, outcome: Written) -> Generator[Located, No
     outcome.located = sum(result["facts"]["located"] for result in final_results(job).values())
     outcome.problems += all_problems(job)
     settings, outcome.remarks = with_own_mw(job)
+    if "learn" in job.earlier:
+        outcome.remarks = [read_json(job.folder.manifest("learn"))["words"], *outcome.remarks]
     items, finish = result_items(job, lambda month: None), partial(_finish, job.folder, settings, whole)
     counts, misfits = [], Counter[str]()
     for _, month in mapped(job, Work(items=items, map=finish, task="Writing", ease=EASE_OF_WRITING), items):

@@ -28,6 +28,7 @@ class RunSummary(NamedTuple):
     jobs: list[Status]
     """Those that this run started."""
     synthetic: bool
+    learnt: str | None
     twins: str
     """The run's error in one line."""
     verdict: str | None
@@ -43,6 +44,8 @@ def run(settings: Settings, cores: int, profile: str | None, show: Callable[[Sta
         RunFolder(plan.folder.root).is_labelled_synthetic(),
         compared["verdict"] if settings.comparison.old else None,
     )
+    learns = settings.learning.enabled or settings.learning.learnt
+    summary["learnt"] = read_json(plan.folder.manifest("learn"))["words"] if learns else None
     return RunSummary(**summary, jobs=jobs, synthetic=synthetic, twins=twins["words"], verdict=verdict)
 
 

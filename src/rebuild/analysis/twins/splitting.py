@@ -45,15 +45,15 @@ class Twins(NamedTuple):
     second: BulletinTables
 
 
-def well_recorded(arrivals: pa.Table) -> tuple[list[str], Indices]:
-    """The ids of the events with picks at `LEAST_STATIONS`, and a hash of each by which to draw a sample."""
+def count_picks(arrivals: pa.Table) -> tuple[pa.Array, Indices, Indices]:
+    """The events' ids, and how many stations and picks each has that could define."""
     (event, ids), (station, codes) = text_codes(arrivals["event_id"]), text_codes(arrivals["station"])
     name, names = text_codes(reported_names(arrivals))
     is_wave = np.array([report_number(text) != NOT_AN_ARRIVAL for text in names], bool)[name]
     usable = is_wave & is_true(arrivals["time"].is_valid()) & (reals(arrivals["weight"]) != 0)
-    stations = np.bincount(np.unique((event * len(codes) + station)[usable]) // max(len(codes), 1))
-    chosen = [ids[number] for number in np.flatnonzero(stations >= LEAST_STATIONS)]
-    return chosen, identities_of(pa.array(chosen, pa.string()))
+    sites = np.unique((event * len(codes) + station)[usable]) // max(len(codes), 1)
+    stations, picks = (np.bincount(each, minlength=len(ids)) for each in (sites, event[usable]))
+    return pa.array(ids, pa.string()), stations, picks
 
 
 def split_events(bulletin: BulletinTables, places: Places) -> dict[str, Twins]:

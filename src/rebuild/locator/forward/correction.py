@@ -1,6 +1,7 @@
 """What a correction is asked, and what it answers."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -17,13 +18,14 @@ if TYPE_CHECKING:
 
 PLACE_COLUMNS = ("station_latitude", "station_longitude", "station_elevation_m")
 
-# What other events tell of one pick, if it is one phase. See `records.TERM` for the three in the middle.
+# What other events tell of one pick, if it is one phase. See `records.TERM` for the four in the middle.
 PICK_TERM = record_type(
     pick=np.int64,
     phase=np.int64,
     time_s=np.float64,
     model_share=np.float64,
     error_s=np.float64,
+    pick_s=np.float64,
     is_measured=np.bool_,  # on this very path, so that the event is worth locating again
     source_error_km=np.float64,  # of the hypocentres that it rests on
 )
@@ -76,6 +78,9 @@ class Correction:
 
     varies_with_source = False
     """`times_s` is asked about the seed and, if this is set, again for an event that ends far from it."""
+
+    options: ClassVar[Mapping[str, float]] = {}
+    """Those of the method's `records.OPTIONS` that it changes."""
 
     def times_s(self, earth: Earth, rays: Rays) -> Array | None:
         """The seconds to add to each ray, for any phase, or a column for each of `records.ROUTE_FIELDS`."""

@@ -65,13 +65,17 @@ class ForwardModel:
         curve, found = np.broadcast_to(curve, len(sources)), np.full((len(sources), 4), np.nan)
         known = np.flatnonzero(~np.isnan(sources.sum(axis=1) + sensors.ends.sum(axis=1)))
         for rows in np.split(known, range(_RAYS_AT_ONCE, len(known), _RAYS_AT_ONCE)):
-            some, at, part = sensors.take(rows), sources[rows], np.empty((len(rows), 4))
+            some, at = sensors.take(rows), sources[rows]
             at[:, 3] = np.clip(at[:, 3], self.earth.top_km, MAX_DEPTH_KM)
             own_base = self.choose_base(some, at) if base is None else base[rows]
             picks, _ = self.picks_on(Rays(some, at, IS_S[curve[rows]], own_base), np.zeros(len(rows)))
-            picks["curve"] = curve[rows]
-            _predict(self.earth, self.errors, at, picks, part)
-            found[rows] = part
+            found[rows] = np.transpose(self.follow(picks, at, curve[rows]))
+        return Predicted(*found.T)
+
+    def follow(self, picks: Array, sources: Array, curve: Any) -> Predicted:
+        """The same for `picks_on`, less their own `time_s`. It sets their distances and directions."""
+        picks["curve"], found = curve, np.empty((len(picks), 4))
+        _predict(self.earth, self.errors, sources, picks, found)
         return Predicted(*found.T)
 
     def choose_base(self, sensors: Sensors, sources: Array) -> Array:

@@ -202,6 +202,8 @@ def set_errors(errors: Errors, earth: Earth, tolerate_model_error: bool, pick: P
         left = earth.terms[term].model_share
         pick.model_scale *= left
         pick_s2 = pick.error_s**2 * (1 - SITE_SHARE * (1 - min(left, 1.0) ** 2))
+        if earth.terms[term].pick_s > 0 and pick.error_s < math.inf:
+            pick_s2 = max(earth.terms[term].pick_s, pick.own_error_s) ** 2 * (1 + pick.own_doubt)
         pick.error_s = math.sqrt(pick_s2 + earth.terms[term].error_s ** 2)
 
 

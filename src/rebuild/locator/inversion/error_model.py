@@ -64,14 +64,15 @@ def _blind_path_km(method: Method, picks: Array) -> float:
     """How far the waves go before three stations can hold the epicentre.
 
     A crust that is faster to one side moves the epicentre by a part of this, however many stations there
-    are, and however well they fit. What a correction has measured of a path does not count.
+    are, and however well they fit. What known events have measured of a path does not count.
     """
     first, second, third, site = LONGEST_BLIND_KM, LONGEST_BLIND_KM, LONGEST_BLIND_KM, -1
     for i in range(len(picks)):
         pick = picks[i]
         if pick.use == DEFINING and pick.site != site:
             row, site = term_of(method.earth.terms, pick, pick.phase), pick.site
-            left = method.earth.terms[row].model_share if row >= 0 else 1.0
+            is_known = row >= 0 and method.earth.terms[row].pick_s == 0
+            left = method.earth.terms[row].model_share if is_known else 1.0
             km = left * min(KM_PER_DEGREE * pick.distance_deg, LONGEST_BLIND_KM)
             first, second, third = min(first, km), min(second, max(first, km)), min(third, max(second, km))
     return third

@@ -18,6 +18,7 @@ from rebuild.earth.travel_times import load_travel_times
 from rebuild.engine.caches import code_target
 from rebuild.formats.models.depth_grid import read_depth_grid
 from rebuild.formats.models.layers import read_layers
+from rebuild.formats.models.learnt import with_learnt_files
 from rebuild.formats.stations.registry import read_stations
 from rebuild.locator.core import locate_events
 from rebuild.locator.forward.base import make_model
@@ -29,7 +30,7 @@ from rebuild.tables import BulletinTables
 
 def load_base_model(settings: Settings) -> ForwardModel:
     """The settings' forward model with no corrections."""
-    model = settings.model
+    model = (settings := with_learnt_files(settings)).model
     layers = read_layers(model.local, model.vp_vs) if model.local else None
     return make_model(settings, load_travel_times(model.name), load_relief(model.relief), layers)
 
@@ -41,7 +42,7 @@ def load_relocator(
     problems: list[Problem] | None = None,
 ) -> Relocator:
     """`stations` takes the place of the settings' lists. `learnt` has, by correction, a stage's folder."""
-    problems = [] if problems is None else problems
+    settings, problems = with_learnt_files(settings), [] if problems is None else problems
     if stations is None and settings.stations:
         stations = read_stations(settings.stations, problems)
     corrections = {

@@ -16,6 +16,7 @@ from rebuild.common.storage import read_json
 from rebuild.config import Settings
 from rebuild.corrections.residuals import RESIDUALS
 from rebuild.engine.ledger import checksums, verify
+from rebuild.formats.models.learnt import has_lesson
 from rebuild.locator.driver import Task
 from rebuild.stages.catalogue import as_reported, reported_catalogue
 from rebuild.stages.folder import RunJob
@@ -92,6 +93,12 @@ class Procedure:
         settings = self.settings.model_copy(update={"locator": locator})
         return replace(self, settings=settings, fingerprint=fingerprint(self.fingerprint, content))
 
+    def taught(self, folder: Path, content: Any) -> Self:
+        """With what this run has learnt. `content` stands for what its folder holds."""
+        learning = self.settings.learning.model_copy(update={"learnt": folder})
+        settings = self.settings.model_copy(update={"learning": learning})
+        return replace(self, settings=settings, fingerprint=fingerprint(self.fingerprint, content))
+
     def _load(self) -> tuple[Relocator, list[Problem]]:
         # A worker of a standing cluster outlives many runs, and one may have read a file as it changed.
         with _loading:
@@ -106,13 +113,15 @@ def procedure_of(job: RunJob) -> Procedure:
     """The settings' method, with the default depths and the corrections of the stages before the job's."""
     settings, folder = job.settings, job.folder
     procedure = Procedure(settings, method_fingerprint(settings), states=job.states)
-    for stage in (name for name in job.earlier if name in ("grid", *_LEARNT_BY)):
+    for stage in (name for name in job.earlier if name in ("learn", "grid", *_LEARNT_BY)):
         manifest = read_json(folder.manifest(stage))
         verify(folder, [manifest["files"]])
         content = checksums(manifest), stage == "station_terms" and settings.station_terms
         if stage in _LEARNT_BY:
             procedure = procedure.with_learnt(_LEARNT_BY[stage], folder.work / stage, content)
-        else:
+        elif stage == "learn":
+            procedure = procedure.taught(folder.learnt, content) if settings.learning.enabled else procedure
+        elif not has_lesson(procedure.settings):  # its depths stay, so that a new month moves no old one
             procedure = procedure.on_grid(folder.depth_grid, content)
     return procedure
 

@@ -43,7 +43,8 @@ def plan(job: RunJob) -> Work:
     earlier, learnt = entries_of(folder, job.stage, first), procedure.learnt.get(calibration.NAME)
     known = ResidualField(read_residuals(learnt), settings.calibration) if learnt else None
     prior_km, grid_km = (
-        _as_consulted(path, settings) for path in (settings.locator.depth_grid, folder.depth_grid)
+        _as_consulted(path, settings)
+        for path in (settings.locator.depth_grid, procedure.settings.locator.depth_grid)
     )
 
     def revision(base: Entry, last_run: Entry | None) -> Revision:

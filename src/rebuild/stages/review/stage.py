@@ -24,6 +24,7 @@ from rebuild.formats.files.delimited import write_csv
 from rebuild.stages.folder import RunFolder, RunJob
 from rebuild.stages.locating import method_fingerprint
 from rebuild.stages.relocate.loading import load_base_model
+from rebuild.stages.relocate.procedure import procedure_of
 from rebuild.stages.results import joined, read_result, result_items
 from rebuild.stages.review.files import review_files
 from rebuild.stages.shards import (
@@ -68,7 +69,9 @@ def plan(job: RunJob) -> Work:
         )
         return job.refresh("lists", wanted, write)
 
-    review = partial(_review_years, settings, job.scratch)
+    review = partial(
+        _review_years, procedure_of(job).settings if "learn" in job.earlier else settings, job.scratch
+    )
     return Work(
         items=items, map=review, reduce=reduce, task="Checking events and stations", unit="years", ease=3
     )

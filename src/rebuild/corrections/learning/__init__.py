@@ -1,0 +1,1 @@
+"""What a bulletin can teach of its own Earth, its stations and its picks."""
