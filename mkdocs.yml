@@ -14,6 +14,7 @@ nav:
       - rebuilding.md
       - viewer.md
       - python.md
+      - learning.md
       - local.md
       - comparing.md
       - earth.md

@@ -15,6 +15,8 @@ from rebuild.analysis.comparison import SHIFTS
 from rebuild.analysis.entropy import ENTROPY
 from rebuild.analysis.review_queue import QUEUE
 from rebuild.analysis.station_checks import STATION_CHECKS
+from rebuild.analysis.twins.pairs import PAIRS, TWIN_SUMMARY
+from rebuild.analysis.twins.verdict import VERDICT
 from rebuild.common.storage import atomic
 from rebuild.config import Settings
 from rebuild.formats.stations.thresholds import THRESHOLDS
@@ -88,6 +90,9 @@ and `iqr_km` over `latitude` and `longitude`."""
 OTHER_SCHEMAS = {
     "comparison/shifts.csv": (SHIFTS, "comparing.md#tables"),
     "comparison/entropy.csv": (ENTROPY, "comparing.md#entropy"),
+    "comparison/verdict.csv": (VERDICT, "comparing.md#the-measures-and-the-rule"),
+    "twins/pairs.csv": (PAIRS, "comparing.md#twins"),
+    "twins/summary.csv": (TWIN_SUMMARY, "comparing.md#twins"),
     "review/queue.csv": (QUEUE, "reviewing.md#the-review-queue"),
     "review/stations.csv": (STATION_CHECKS, "reviewing.md#station-checks"),
     "bulletin/thresholds.csv": (THRESHOLDS, "magnitudes.md#maximum-likelihood-mb-and-ms"),
@@ -95,6 +100,7 @@ OTHER_SCHEMAS = {
 
 # The first ending that fits gives the unit.
 UNIT_BY_ENDING = {
+    "_misfit": "ratio",
     "_magnitude": "magnitude",
     "_weight": "0 to 1",
     "_s_per_deg": "s/°",

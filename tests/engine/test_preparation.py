@@ -30,7 +30,7 @@ ROOT = Path(__file__).parents[2]
 def test_requests_grow_with_size_attempt_and_factor(estimate, rule):
     large, doubled = Size(2.5e6, 1e8, 1e6), Settings(slurm={"memory_factor": 2, "time_factor": 2})
     first = estimate(Settings(), rule, large, 8, 1)
-    grows = estimate is runtime_min or rule.name in ("merge", "grid", "compare", "report", "joint")
+    grows = estimate is runtime_min or rule.name in ("merge", "grid", "compare", "report", "joint", "twins")
     small = estimate(Settings(), rule, Size(10, 100, 100), 8, 1)
     assert first > small if grows else first == small
     assert estimate(Settings(), rule, large, 8, 2) == pytest.approx(2 * first, abs=1)

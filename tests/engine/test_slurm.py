@@ -105,7 +105,7 @@ def test_jobs_that_meet_four_ends_are_retried_with_more_and_give_the_local_bytes
     jobs = queue(account, "--states=all")
     assert {job["partition"] for job in jobs} == {"long"}
     # Two batches in each of eight steps, and eight jobs that reduce. Those of the two passes are not queued.
-    assert len({job["comment"] for job in jobs}) == 24
+    assert len({job["comment"] for job in jobs}) == 25
     ends = [slurm("sacct", "-nXP", "-o", "state", "-j", job["id"]).split()[0] for job in harmed.values()]
     assert ends[0] in ("OUT_OF_MEMORY", "FAILED", "CANCELLED")  # by which daemon saw it first
     assert ends[1:] == ["CANCELLED", "PREEMPTED", "NODE_FAIL"]

@@ -30,8 +30,15 @@ def test_each_test_frees_the_depth_and_one_station_fewer_does_not(stations, phas
     assert row["depth_type"] == "free"
     assert row["depth_km"] == pytest.approx(120, abs=8)
     assert 0 < row["depth_error_km"] < 60
-    row = locate([seed], picks(truth) + picks(truth, stations[: needed - 1], phases))
-    assert (row["depth_type"], row["depth_km"], row["depth_error_km"]) == ("reported", 105, None)
+    row = locate([seed | {"depth_km": 117.0}], picks(truth) + picks(truth, stations[: needed - 1], phases))
+    assert (row["depth_type"], row["depth_km"], row["depth_error_km"]) == ("reported", 117, None)
+
+
+def test_near_stations_that_pass_no_test_may_still_refute_a_default_depth():
+    truth = hypocentre(depth_km=120.0)
+    near = picks(truth, [(1.0 + i / 5, 70 * i) for i in range(4)], ("P", "S"))
+    row = locate([truth | {"depth_km": 105.0}], picks(truth) + near)
+    assert (row["depth_type"], row["depth_km"]) == ("best fit", pytest.approx(120, abs=2))
 
 
 def test_depth_phases_need_two_agencies_where_reporters_are_known():

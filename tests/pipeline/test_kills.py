@@ -125,7 +125,7 @@ def test_an_earlier_result_does_not_pass_for_that_of_a_failed_run(finished):
     assert result.returncode == 1
     assert result.stdout.startswith("out: failed\n  partition       failed: ")
     assert "notes.txt: not a bulletin" in result.stdout
-    assert "Do not use the catalogue and the ISF, the comparison, the report" in result.stdout
+    assert "Do not use the catalogue and the ISF, the twins, the comparison, the report" in result.stdout
     logs = [line.removeprefix("Log: ") for line in result.stdout.splitlines() if line.startswith("Log: ")]
     assert "not a bulletin" in (finished / logs[0]).read_text()
 

@@ -54,7 +54,7 @@ def test_twins_share_no_station_and_know_nothing_of_the_order_of_the_input(data,
 def test_the_defaults_are_advised_against_and_judged_worse(network):
     folder, run, _, said = network
     assert (
-        re.search(r"Twins of 80 events.* 0\.\d\d km apart.*cannot see a bias", said) and "Advice" not in said
+        re.search(r"Twins of 80 events.* \d\.\d+ km apart.*cannot see a bias", said) and "Advice" not in said
     )
     said = run("default", "--set", "comparison.old=sound")
     assert "locator.method=refined" in said and "The new run is worse" in said

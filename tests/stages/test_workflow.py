@@ -59,7 +59,7 @@ def test_rules_that_locate_nothing_load_no_compiler():
 
 def test_every_step_names_a_function():
     on = {"enabled": True}
-    asked = dict.fromkeys(("station_terms", "joint", "likelihood"), on)
+    asked = dict.fromkeys(("learning", "station_terms", "joint", "likelihood"), on)
     settings = Settings(calibration={"truth": "a"}, mw={"fit": True}, comparison={"old": "b"}, **asked)
     assert WORKFLOW.wanted(settings) == list(WORKFLOW.stages)
     for stage in WORKFLOW.stages:

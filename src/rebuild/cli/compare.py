@@ -1,5 +1,6 @@
 """The `compare` command: a summary, and the limits that were passed."""
 
+import fnmatch
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,23 +13,19 @@ from rebuild.cli.display import show_first_problems
 from rebuild.cli.options import Assignments, Config, Strict, settings_from
 from rebuild.cli.progress import shown_progress
 from rebuild.common.errors import Problem, RunError
-from rebuild.config.sections.magnitudes import SCALES
 
 if TYPE_CHECKING:
     from rebuild.analysis.comparison import ComparisonTables
 
 _MOVERS_SHOWN = 3
-_MAGNITUDES = {name: scale.types.split()[0] for name, scale in SCALES.items()} | {
-    "reported_magnitude": "reported M"
-}
-# Each limit bounds the largest of these columns.
+# Each limit bounds the largest of the columns that match.
 _LIMITED = {
     "--max-median-km": ["median_shift_km"],
     "--max-p90-km": ["p90_shift_km"],
     "--max-shift-km": ["max_shift_km"],
     "--max-median-depth-km": ["median_abs_depth_shift_km"],
     "--max-median-time-s": ["median_abs_time_shift_s"],
-    "--max-median-magnitude": [f"median_abs_{column}_shift" for column in _MAGNITUDES],
+    "--max-median-magnitude": ["median_abs_*_shift"],
     "--max-entropy-increase": ["common_hull_difference"],
     "--max-lost": ["lost"],
     "--max-gained": ["gained"],
@@ -37,7 +34,6 @@ _OTHER_SIDE = {"gained": "old", "lost": "new"}
 _CHANGES = {
     "depth_shift_km": ("depth", " km"),
     "time_shift_s": ("time", " s"),
-    **{f"{column}_shift": (name, "") for column, name in _MAGNITUDES.items()},
 }
 
 
@@ -65,9 +61,10 @@ def compare(
     config: Config = None,
     assignments: Assignments = None,
 ) -> None:
-    """Say which of two runs is better, and show how events moved between two runs or catalogues.
+    """Say which of two runs is better, and how events moved.
 
-    The exit status is 1 if a limit is passed, or if there is nothing to measure it on.
+    Each side may also be a catalogue or a bulletin. The exit status is 1 if a limit is passed,
+    or if there is nothing to measure it on.
     """
     settings = settings_from(config, assignments, strict=strict)
 
@@ -105,7 +102,12 @@ def broken_limits(comparison: "ComparisonTables", limits: Mapping[str, float | N
     for flag, limit in limits.items():
         if limit is None:
             continue
-        values = [value for name in _LIMITED[flag] for value in columns[name] if value is not None]
+        values = [
+            value
+            for name in fnmatch.filter(columns, *_LIMITED[flag])
+            for value in columns[name]
+            if value is not None
+        ]
         if not comparison.shifts.num_rows:
             broken.append(f"{flag} cannot be checked: no event is located in both")
         elif not values:
@@ -128,6 +130,8 @@ def _unshared(summary: Mapping[str, Any], other: str) -> str:
 
 
 def report_comparison(comparison: "ComparisonTables", problems: list[Problem], out: Path | None) -> None:
+    from rebuild.config.sections.magnitudes import SCALES
+
     show_first_problems(problems)
     if problems:
         where = f"see {out / 'problems.csv'}" if out else "--out DIR lists them all"
@@ -146,7 +150,10 @@ def report_comparison(comparison: "ComparisonTables", problems: list[Problem], o
     if summary["events"]:
         median, p90, largest = (summary[f"{name}_shift_km"] for name in ("median", "p90", "max"))
         print(f"  epicentre  median {median:.2f} km, 90% within {p90:.2f} km, largest {largest:.2f} km")
-    for column, (name, unit) in _CHANGES.items():
+    scales = {f"{name}_shift": (scale.types.split()[0], "") for name, scale in SCALES.items()}
+    for column, (name, unit) in (
+        _CHANGES | scales | {"reported_magnitude_shift": ("reported M", "")}
+    ).items():
         if (signed := summary[f"median_{column}"]) is not None:
             absolute = summary[f"median_abs_{column}"]
             print(f"  {name:<10} median {signed:+.2f}{unit}, median absolute {absolute:.2f}{unit}")

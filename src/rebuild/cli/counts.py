@@ -3,8 +3,10 @@
 import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
-from rebuild.config import Settings
+if TYPE_CHECKING:
+    from rebuild.config import Settings
 
 _TYPES_SHOWN, _LEAST_FOR_ADVICE = 5, 200
 
@@ -34,7 +36,7 @@ def report_grades(intake: Mapping[str, int]) -> None:
         print(f"{line}.", flush=True)
 
 
-def report_advice(intake: Mapping[str, int], settings: Settings) -> None:
+def report_advice(intake: Mapping[str, int], settings: "Settings") -> None:
     """The defaults are made for a worldwide bulletin. Name what would serve a network's better."""
     local, regional, located = (intake.get(f"reach:{name}", 0) for name in ("local", "regional", "any"))
     if (

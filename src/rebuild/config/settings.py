@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from rebuild.config.section import Section
 from rebuild.config.sections.calibration import CalibrationSettings, JointSettings, StationTermSettings
 from rebuild.config.sections.cluster import DaskSettings, SlurmSettings
-from rebuild.config.sections.comparison import ComparisonSettings
+from rebuild.config.sections.comparison import ComparisonSettings, TwinSettings
 from rebuild.config.sections.download import DownloadSettings
 from rebuild.config.sections.grid import GridSettings
 from rebuild.config.sections.homogenise import HomogeniseSettings
@@ -23,7 +23,6 @@ from rebuild.config.sections.regional import RegionalSettings
 from rebuild.config.sections.report import ReportSettings
 from rebuild.config.sections.review import ReviewSettings
 from rebuild.config.sections.thresholding import ThresholdingSettings
-from rebuild.config.sections.twins import TwinSettings
 
 
 class JobSettings(Section):

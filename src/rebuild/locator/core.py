@@ -44,6 +44,7 @@ from rebuild.locator.start.stack import depth_phase_stack
 # Near the surface, times hardly change with depth at first, so the linearised error is large however well the
 # picks tell it from the default. The free depth is held if the default's misfit is this many times larger.
 BEST_FIT_GAIN, BEST_FIT_FREEDOM = 4.0, 4
+REFUTING_DEG = 2.0  # with no station this near, the model's error could pass for a wrong depth
 BEST_FIT_GAIN_OVER_PRIOR = 2.0  # a prior has already given way to the picks in part
 
 
@@ -148,7 +149,10 @@ def _refutes(
     options, trial = method.options[0], picks.copy()
     identify(method, rival, trial)
     choose_defining(method.earth.phases, options, trial, options.outlier_sigmas)
-    if not fits_far_better(trial, picks):
+    nearest_deg = math.inf
+    for i in range(len(trial)):
+        nearest_deg = min(nearest_deg, trial[i].distance_deg)
+    if nearest_deg > REFUTING_DEG or not fits_far_better(trial, picks):
         return False
     fit = solve_from(method, rival, trial, free, belief, journal)
     return _misfit_per_freedom(fit) < math.inf and fits_far_better(trial, picks)

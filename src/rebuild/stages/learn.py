@@ -34,8 +34,8 @@ from rebuild.stages.folder import RunJob
 from rebuild.stages.relocate.loading import prepare_caches
 from rebuild.stages.relocate.procedure import procedure_of
 from rebuild.stages.results import read_bulletin_of
-from rebuild.stages.sampling import Lot, lots_of, surveying, twin_sample
 from rebuild.stages.shards import merged_months
+from rebuild.stages.twins.sampling import Lot, lots_of, surveying, twin_sample
 from rebuild.tables import is_true
 
 MOST_PICKS, _MOST_TWINS_PICKS, _CHECKED_PICKS = 120_000, 30_000, 20_000

@@ -102,12 +102,11 @@ def reported_hypocentres(run: Run, columns: list[str]) -> pa.Table:
 
 
 def twin_tables(path: Path) -> tuple[pa.Table, pa.Table]:
-    """A run's `PAIRS` and `TWIN_SUMMARY`. They are empty if an earlier release made it."""
+    """A run's `PAIRS` and `TWIN_SUMMARY`. Empty if it is unfinished, or of an earlier release."""
     folder = RunFolder(path)
-    if "twins" not in Run(path=path).provenance.get("settings", ()):
+    is_stale = folder.work.is_dir() and not folder.manifest("twins").exists()
+    if is_stale or "twins" not in Run(path=path).provenance.get("settings", ()):
         return PAIRS.empty_table(), TWIN_SUMMARY.empty_table()
-    if folder.work.is_dir() and not folder.manifest("twins").exists():
-        raise InputError(f"{path}: this run has no twins yet, or some that are out of date; finish it first")
     return _read_csv(folder.twins, PAIRS), _read_csv(folder.twin_summary, TWIN_SUMMARY)
 
 

@@ -59,7 +59,7 @@ STAGES = (
         steps=_only_if(lambda settings: settings.learning.enabled or settings.learning.learnt, _ONE_JOB),
         writes=("learnt",),
         settings=("learning", "twins", "grid"),
-        cost=lambda settings: Cost(2e-6, 100e-6, whole_catalogue=True),
+        cost=lambda settings: Cost(2e-6, 100e-6),
         parallel=False,
         when_following="if any event changed",
     ),
@@ -168,7 +168,7 @@ STAGES = (
     Stage(
         name="twins",
         about="Measure the run's error: locate a sample of events again, from each half of their stations.",
-        module="rebuild.stages.twins",
+        module="rebuild.stages.twins.stage",
         other_modules=("rebuild.stages.joint.twins",),
         steps=lambda settings: [_ONE_JOB],
         writes=("twins/pairs.csv", "twins/summary.csv"),

@@ -43,7 +43,7 @@ MEASURES = {
 }
 _SHARPNESS = ("twins_mixed_km", "twins_sided_km", "twins_depth_km")
 _SHORT_CUTS = ("events_located", "picks_defining", "depths_solved")
-_NO_TWINS = "has no twins: it is too small, has them turned off, or was made by an earlier release"
+_NO_TWINS = "has no twins: it is too small or unfinished, has them turned off, or is of an earlier release"
 _TOO_MANY_LOST, _BLOCKS = 0.05, 1000
 
 Statistic = Callable[[Reals], Reals]

@@ -28,3 +28,12 @@ class ComparisonSettings(Section):
     """Seeds the resampling."""
     largest_movers: int = Field(default=100, ge=0)
     """How many of the events that moved farthest are listed."""
+
+
+class TwinSettings(Section):
+    """Events that are located again from each half of their stations. See docs/comparing.md."""
+
+    enabled: bool = True
+    """Measure the run's error in this way. Without it, `compare` cannot say which run is better."""
+    events: int = Field(default=600, ge=20, le=20_000)
+    """The most events to take. They are never more than a third of the bulletin."""

@@ -25,7 +25,7 @@ _CELL_BITS = 15
 _CORNERS = np.array(list(np.ndindex(2, 2, 2)))
 
 
-class Paths(NamedTuple):
+class Waves(NamedTuple):
     station: Indices
     """-1 if it was not learnt from."""
     branch: Indices
@@ -46,11 +46,11 @@ def usual_anomaly_s(length_km: Array, is_s: Array) -> Array:
     return np.asarray(0.6 * np.where(is_s, 1.73, 1.0) * np.sqrt(length_km / (length_km + 150)))
 
 
-def anomalies_s(paths: Paths) -> Array:
+def anomalies_s(paths: Waves) -> Array:
     return usual_anomaly_s(np.hypot(paths.distance_km, paths.sources[:, 3]), paths.branch >= 2)
 
 
-def functions(part: str, paths: Paths, cell_km: float) -> tuple[Indices, Array]:
+def functions(part: str, paths: Waves, cell_km: float) -> tuple[Indices, Array]:
     """By path, the keys of the part's functions that reach it, and their weights, which sum to one.
 
     `cell_km` is the spacing of the widest terms' nodes. Each finer part has a quarter of the last's.

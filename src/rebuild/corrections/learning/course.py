@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rebuild.common.compiled import Array
-from rebuild.corrections.learning.basis import CURVE, DELAYS, FIELDS, SURFACE, Paths, Terms
+from rebuild.corrections.learning.basis import CURVE, DELAYS, FIELDS, SURFACE, Terms, Waves
 from rebuild.corrections.learning.inversion import LAYERS, Inversion
 from rebuild.corrections.learning.lesson import SITE, Lesson, site_functions
 
@@ -13,7 +13,7 @@ LEAST_EVENTS = 120
 _SIGMAS = 1.0
 
 
-class Step(NamedTuple):
+class Topic(NamedTuple):
     words: str
     parts: tuple[str, ...]
     rounds: int
@@ -30,10 +30,10 @@ class Mark(NamedTuple):
 
 
 _STEPS = (
-    Step("layers", (LAYERS,), 4),
-    Step("station delays", (DELAYS,), 3),
-    Step("a curve of distance and depth", (CURVE, SURFACE), 2),
-    Step("source-specific terms", FIELDS, 2),
+    Topic("layers", (LAYERS,), 5),
+    Topic("station delays", (DELAYS,), 3),
+    Topic("a curve of distance and depth", (CURVE, SURFACE), 2),
+    Topic("source-specific terms", FIELDS, 2),
 )
 
 
@@ -87,7 +87,7 @@ def lesson_of(inversion: Inversion, teaching: Array) -> Lesson:
     sample = inversion.sample
     first = np.searchsorted(sample.event, np.flatnonzero(teaching))
     paths = sample.paths(0 * sample.wave)
-    keys = np.unique(site_functions(Paths(*(values[first] for values in paths)), inversion.cell_km)[0])
+    keys = np.unique(site_functions(Waves(*(values[first] for values in paths)), inversion.cell_km)[0])
     errors = inversion.errors._replace(by_distance=inversion.error_scale * inversion.errors.by_distance)
     parts = {name: terms for name, terms in inversion.parts.items() if name != DELAYS}
     return Lesson(sample.stations, inversion.cell_km, parts | {SITE: Terms(keys, np.ones(len(keys)))}, errors)

@@ -17,8 +17,8 @@ from rebuild.corrections.learning import layering as bending
 from rebuild.corrections.learning.basis import (
     DELAYS,
     PRIORS,
-    Paths,
     Terms,
+    Waves,
     anomalies_s,
     design,
     functions,
@@ -32,14 +32,15 @@ from rebuild.tables import Indices
 
 LAYERS = "layers"
 LATER_BRANCH_GAIN_S = 1.0
-_WORTH_PICKS, _LONGEST_STEP = 2000, 0.8
+_WORTH_PICKS, _LONGEST_STEP = 2000, 1.0
+_CENTRE_KM = 0.1
 _NUDGE, _ITERATIONS, _WIDEST_CELL_KM = 0.004, 60, 400.0
 
 
-class Fit(NamedTuple):
+class Residuals(NamedTuple):
     """By pick, about the present hypocentres."""
 
-    paths: Paths
+    paths: Waves
     curve: Indices
     predicted: Array
     residual_s: Array
@@ -73,7 +74,7 @@ class Inversion:
         other.sample = copy(self.sample)
         return other
 
-    def relocate(self, teaching: Array, rounds: int = 1) -> Fit:
+    def relocate(self, teaching: Array, rounds: int = 1) -> Residuals:
         """Move every event with the model as it is, and measure the errors on those that are `teaching`."""
         for _ in range(rounds):
             covariance = self._move(self.fit, np.zeros(len(self.fit.curve)))
@@ -127,15 +128,15 @@ class Inversion:
         self.fit = self._fit()
         self.relocate(teaching)
 
-    def misfits(self, fit: Fit, errors_s: Array) -> Array:
+    def misfits(self, fit: Residuals, errors_s: Array) -> Array:
         """Student's, by event."""
         cost = (FREEDOM + 1) / 2 * np.log1p((fit.residual_s / errors_s) ** 2 / FREEDOM)
         return np.bincount(self.sample.event, cost)
 
-    def _scales_s(self, part: str, paths: Paths) -> Array:
+    def _scales_s(self, part: str, paths: Waves) -> Array:
         return np.asarray(self.delay_s[paths.branch // 2]) if part == DELAYS else anomalies_s(paths)
 
-    def _corrections_s(self, paths: Paths) -> Array:
+    def _corrections_s(self, paths: Waves) -> Array:
         """By pick: for a path that leaves the crust, and for one that stays in it."""
         return np.array(
             [
@@ -147,7 +148,7 @@ class Inversion:
             ]
         )
 
-    def _fit(self) -> Fit:
+    def _fit(self) -> Residuals:
         """Beyond the crossover, a pick is the crustal wave if that fits it clearly better."""
         sample = self.sample
         (first, crustal), curves = sample.branches(self.model)
@@ -161,11 +162,11 @@ class Inversion:
             np.sqrt((FREEDOM + 1) / (FREEDOM * self.errors.of(paths) ** 2 + residual_s**2)) / self._doubt
         )
         slopes = sample.slopes(np.nan_to_num(predicted))
-        return Fit(
+        return Residuals(
             paths, np.where(is_later, curves[1], curves[0]), predicted, residual_s, slopes, root_weight
         )
 
-    def _normals(self, fit: Fit) -> tuple[Array, Array]:
+    def _normals(self, fit: Residuals) -> tuple[Array, Array]:
         """Each event's covariance, and the pull of its priors. A step is held to a part of its paths."""
         sample, weighted = self.sample, fit.slopes * fit.root_weight[:, None]
         starts, depth_km = np.searchsorted(sample.event, np.arange(len(sample.chosen))), sample.sources[:, 3]
@@ -180,7 +181,7 @@ class Inversion:
         pull[:, 3] = (centre_km - depth_km) / spread_km**2
         return np.linalg.inv(blocks), pull
 
-    def _move(self, fit: Fit, added_s: Array) -> Array:
+    def _move(self, fit: Residuals, added_s: Array) -> Array:
         covariance, pull = self._normals(fit)
         data = fit.root_weight**2 * (fit.residual_s * self._doubt - added_s)
         pull += (self.sample.by_event(fit.slopes).T @ data).reshape(-1, 4)
@@ -192,7 +193,7 @@ class Inversion:
         )
         return covariance
 
-    def _measure(self, fit: Fit, covariance: Array, events: Array) -> None:
+    def _measure(self, fit: Residuals, covariance: Array, events: Array) -> None:
         weighted = fit.slopes * fit.root_weight[:, None]
         leverage = np.einsum(
             "ij,ij->i", np.einsum("ij,ijk->ik", weighted, covariance[self.sample.event]), weighted
@@ -203,18 +204,25 @@ class Inversion:
         )
 
     def _solve(
-        self, matrix: csr_array, fit: Fit, covariance: Array, pull: Array, start: Array, teaching: Array
+        self, matrix: csr_array, fit: Residuals, covariance: Array, pull: Array, start: Array, teaching: Array
     ) -> Array:
         """Conjugate gradients for the change of the coefficients, each of which has a unit prior."""
         root_weight = fit.root_weight * teaching[self.sample.event]
         events = self.sample.by_event(fit.slopes * root_weight[:, None])
         gather, back = events.T, matrix.T
 
-        def projected(data: Array, pull: Array | float = 0.0) -> Array:
+        # About the global model, delays could carry a cluster away, so each cell keeps its centre.
+        cells, weight = self.sample.cells(teaching, self.cell_km), 0.0 if self.layering else _CENTRE_KM**-2
+
+        def projected(data: Array, pull: Array | float = 0.0, moved_km: Array | float = 0.0) -> Array:
             steps = np.einsum("eij,ej->ei", covariance, (gather @ data).reshape(-1, 4) + pull)
+            held = weight * (cells.T @ (cells @ (steps[:, 1:3] + moved_km)))
+            steps -= np.einsum("eij,ej->ei", covariance[:, :, 1:3], held)
             return np.asarray(data - events @ steps.ravel())
 
-        left = back @ projected(root_weight * fit.residual_s * self._doubt, pull) - start
+        left = (
+            back @ projected(root_weight * fit.residual_s * self._doubt, pull, self.sample.moved_km) - start
+        )
         diagonal = 1 + np.bincount(matrix.indices, matrix.data**2, len(start))
         change, direction = np.zeros(len(start)), left / diagonal
         size = (left * direction).sum()  # BLAS's own sums would depend on its threads
@@ -229,7 +237,7 @@ class Inversion:
     def _bent(self, layering: Layering, numbers: Array) -> ForwardModel:
         return replace(self.model, earth=self.model.earth._replace(layers=layering.bent(numbers)))
 
-    def _by_layers(self, layering: Layering, fit: Fit) -> csr_array:
+    def _by_layers(self, layering: Layering, fit: Residuals) -> csr_array:
         """The times' derivatives by `numbers`, in units of their priors. Both waves are nudged at once."""
         count, wave = len(bending.PRIORS), self.sample.wave
         columns, picks = np.zeros((len(wave), 2, count)), self.sample.picks.copy()

@@ -13,8 +13,8 @@ from rebuild.corrections.learning.basis import (
     BRANCHES,
     DELAYS,
     FIELDS,
-    Paths,
     Terms,
+    Waves,
     anomalies_s,
     design,
     functions,
@@ -76,7 +76,7 @@ class Learnt(Correction):
         # A pick's candidates are two branches at most.
         both, row = np.unique(4 * pick + 2 * kind["arrives_as_s"] + kind["is_crustal"], return_inverse=True)
         own, lesson = both // 4, self._lesson
-        paths = Paths(
+        paths = Waves(
             match_stations(outcome.stations, lesson.stations)[own],
             both % 4,
             KM_PER_DEGREE * outcome.picks["distance_deg"][own],
@@ -98,11 +98,11 @@ class Learnt(Correction):
         return terms
 
 
-def site_functions(paths: Paths, cell_km: float) -> tuple[Array, Array]:
+def site_functions(paths: Waves, cell_km: float) -> tuple[Array, Array]:
     return functions(FIELDS[0], paths._replace(station=0 * paths.station, branch=0 * paths.branch), cell_km)
 
 
-def nearness(lesson: Lesson, paths: Paths) -> Array:
+def nearness(lesson: Lesson, paths: Waves) -> Array:
     """From 1 among the events that were learnt from, to 0 a cell or two away."""
     keys, values = lesson.parts[SITE]
     return np.asarray(design(*site_functions(paths, lesson.cell_km), keys) @ values)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rebuild.common.compiled import Array
-from rebuild.corrections.learning.basis import BRANCHES, DISTANCES_KM, Paths, anomalies_s, between
+from rebuild.corrections.learning.basis import BRANCHES, DISTANCES_KM, Waves, anomalies_s, between
 
 FREEDOM = 4.0
 """Of Student's distribution, whose scales these are."""
@@ -18,7 +18,7 @@ class PickErrors(NamedTuple):
     by_station: Array
     """A factor, by station and wave. The last row is for a station that was not learnt from."""
 
-    def of(self, paths: Paths) -> Array:
+    def of(self, paths: Waves) -> Array:
         nodes, weights = between(paths.distance_km, DISTANCES_KM)
         share = (self.by_distance[paths.branch[:, None], nodes] * weights).sum(axis=1)
         return np.maximum(
@@ -30,7 +30,7 @@ def first_guess(stations: int) -> PickErrors:
     return PickErrors(np.full((len(BRANCHES), len(DISTANCES_KM)), 1.5), np.ones((stations + 1, 2)))
 
 
-def measured(errors: PickErrors, paths: Paths, residual_s: Array, counts: Array) -> PickErrors:
+def measured(errors: PickErrors, paths: Waves, residual_s: Array, counts: Array) -> PickErrors:
     """A few steps towards Student's likeliest scales. A small group keeps near those that it belongs to.
 
     A residual `counts` for 1 or 0, and has been enlarged for the part that its own event's solution took up.

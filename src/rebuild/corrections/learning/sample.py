@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rebuild.common.compiled import Array
-from rebuild.corrections.learning.basis import Paths
+from rebuild.corrections.learning.basis import Waves
 from rebuild.corrections.paths import named_picks
 from rebuild.earth.geodesy import EARTH_RADIUS_KM, KM_PER_DEGREE
 from rebuild.earth.layout import MAX_DEPTH_KM
@@ -18,7 +18,7 @@ from rebuild.locator.records import BY_USER, DUPLICATE, NO_PHASE, SURFACE_EVENT
 from rebuild.tables import Indices
 from rebuild.tables.groups import text_codes
 
-LEAST_PICKS = 7
+LEAST_PICKS, _FEW_EVENTS = 7, 50
 CRUSTAL_DEPTH_KM = 40.0
 _FIRST, _UPPER, _LOWER = (
     np.array([CURVE_NAMES.index(form.format(wave)) for wave in "PS"]) for form in ("first {}", "{}g", "{}b")
@@ -42,6 +42,8 @@ class Sample:
     """The depth that it started from."""
     is_held: Array
     """In depth."""
+    moved_km: Array | float = 0.0
+    """East and north, since the first solutions."""
 
     @classmethod
     def of(cls, outcome: Outcome, model: ForwardModel) -> Self:
@@ -98,9 +100,9 @@ class Sample:
         upper[rest] = np.column_stack(model.follow(self.picks[rest], sources[rest], curves[1, rest])[:3])
         return np.array([first, upper]), curves
 
-    def paths(self, is_crustal: Array) -> Paths:
+    def paths(self, is_crustal: Array) -> Waves:
         distance_km = KM_PER_DEGREE * self.picks["distance_deg"]
-        return Paths(self.station, 2 * self.wave + is_crustal, distance_km, self.sources[self.event])
+        return Waves(self.station, 2 * self.wave + is_crustal, distance_km, self.sources[self.event])
 
     def slopes(self, predicted: Array) -> Array:
         """Of each time, by origin time and by kilometres east, north and down."""
@@ -121,4 +123,12 @@ class Sample:
         up = up + (east * steps[:, 1:2] + np.cross(up, east) * steps[:, 2:3]) / EARTH_RADIUS_KM
         depth_km = np.clip(self.sources[:, 3] + steps[:, 3], top_km, MAX_DEPTH_KM)
         self.sources = np.column_stack([up / np.linalg.norm(up, axis=1, keepdims=True), depth_km])
-        self.late_s = self.late_s + steps[:, 0]
+        self.late_s, self.moved_km = self.late_s + steps[:, 0], self.moved_km + steps[:, 1:3]
+
+    def cells(self, chosen: Array, cell_km: float) -> csr_array:
+        """The matrix that averages over each cell's `chosen` events. A cell with few counts for less."""
+        cell = np.unique(
+            np.rint(self.sources[:, :3] * EARTH_RADIUS_KM / cell_km), axis=0, return_inverse=True
+        )[1]
+        share = chosen / (np.bincount(cell, chosen) + _FEW_EVENTS)[cell]
+        return csr_array((share, (cell, np.arange(len(cell)))))

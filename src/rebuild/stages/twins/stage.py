@@ -28,9 +28,9 @@ from rebuild.stages.relocate.loading import prepare_caches
 from rebuild.stages.relocate.procedure import Procedure, procedure_of
 from rebuild.stages.relocate.relocator import Relocator
 from rebuild.stages.results import FIRST_PASS, JOINT, final_results, read_events
-from rebuild.stages.sampling import lots_of, surveying, twin_sample
 from rebuild.stages.shards import merged_months
 from rebuild.stages.table_files import write_rounded
+from rebuild.stages.twins.sampling import lots_of, surveying, twin_sample
 from rebuild.tables import CATALOGUE, LOCATED, BulletinTables, is_true, make_table
 from rebuild.tables.groups import group_median
 
