@@ -50,14 +50,14 @@ OPTIONS = {
     "few_sites": 10,
     # From `python -m benchmarks.ellipses`, then moved with ground truth in view; docs/method.md has both.
     "usual_misfit": 0.76,
-    "prior_freedom": 3.0,
-    "misfit_power": 1.8,
-    "variance_scale": 1.25,
+    "prior_freedom": 2.7,
+    "misfit_power": 1.75,
+    "variance_scale": 1.27,
     "near_share": 0.06,
-    "regional_share": 0.62,
+    "regional_share": 0.66,
     "far_share": 0.7,
     "speed_error": 0.015,
-    "shared_bias": 0.02,
+    "shared_bias": 0.019,
 }
 FREE_DEPTH_ERROR_SHARE = 0.5
 """Of the settings' limit in the crust. A depth that is less sure is better for having a prior."""

@@ -44,6 +44,7 @@ MEASURES = {
 _SHARPNESS = ("twins_mixed_km", "twins_sided_km", "twins_depth_km")
 _SHORT_CUTS = ("events_located", "picks_defining", "depths_solved")
 _NO_TWINS = "has no twins: it is too small or unfinished, has them turned off, or is of an earlier release"
+_WIDER = 1.4  # from 95% to about 99.4%
 _TOO_MANY_LOST, _BLOCKS = 0.05, 1000
 
 Statistic = Callable[[Reals], Reals]
@@ -183,11 +184,18 @@ def _row(name: str, old: float, new: float, low: float, high: float) -> dict[str
     return {"measure": name, "old": old, "new": new, "low": low, "high": high, "verdict": verdict}
 
 
+def _is_clear(row: Mapping[str, Any]) -> bool:
+    """One of several measures leaves its interval by chance too often, so the rule asks for a wider one."""
+    change = row["new"] - row["old"]
+    nearer = row["low"] if change > 0 else row["high"]
+    return bool(not math.isfinite(change) or abs(change) > _WIDER * abs(change - nearer))
+
+
 def _overall(rows: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
     """The rule that docs/comparing.md states."""
 
     def those(verdict: str, *names: str) -> list[str]:
-        return [name for name in names if rows[name].get("verdict") == verdict]
+        return [name for name in names if rows[name].get("verdict") == verdict and _is_clear(rows[name])]
 
     def said(verdict: str | None, words: str) -> dict[str, Any]:
         return {"measure": OVERALL, "verdict": verdict, "note": f"The new run {words}."}
